@@ -1,0 +1,1 @@
+"""Acoustic modelling and Born operators."""

@@ -1,0 +1,1 @@
+"""Elastic modelling, Born operators and imaging conditions."""

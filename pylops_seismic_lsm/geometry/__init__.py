@@ -1,0 +1,7 @@
+"""Where and when things are sampled: grids, surveys and wavelets."""
+
+from .grid import Grid
+from .survey import Survey
+from .wavelet import Wavelet, ormsby, ricker
+
+__all__ = ["Grid", "Survey", "Wavelet", "ormsby", "ricker"]

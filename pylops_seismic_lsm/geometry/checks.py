@@ -1,0 +1,134 @@
+"""Checks that models, surveys and wavelets fit their grid and each other."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..runtime.arrays import Array, finite_array, first_index, frozen_copy, shape_message
+from .grid import Grid
+from .survey import Survey
+from .wavelet import Wavelet
+
+# A wavelet's top frequency has this share of its energy below it: 1.94 times a Ricker's peak.
+TOP_ENERGY_SHARE = 0.99
+_MARGINAL_ENERGY_SHARE = 0.9999
+# In cells, for round-off in positions on the grid's edge.
+_EDGE_TOLERANCE = 1e-4
+_LISTED_POINTS = 5
+_PACKAGE = __name__.partition(".")[0]
+
+
+def warn(message: str) -> None:
+    """Give a warning that points at the user's line, however deep the check is."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def check_type(name: str, value: object, expected: type) -> None:
+    """Refuse an argument of the wrong class, which usually means swapped arguments."""
+    if not isinstance(value, expected):
+        raise TypeError(
+            f"{name} must be a {expected.__name__}, but is a {type(value).__name__}. "
+            "Check the order of the arguments."
+        )
+
+
+def describe_node(grid: Grid, index: tuple[int, ...]) -> str:
+    """Name a node by its index and its position."""
+    position = ", ".join(f"{axis[i]:.7g}" for axis, i in zip(grid.axes, index, strict=True))
+    return f"index {index}, position ({position})"
+
+
+def model_array(name: str, values: ArrayLike, grid: Grid, *, or_zero: bool = False) -> Array:
+    """Return a frozen float64 copy of a positive property, given as a number or on the grid."""
+    check_type("grid", grid, Grid)
+    array = finite_array(name, values)
+    if array.ndim and array.shape != grid.shape:
+        raise ValueError(shape_message(name, array.shape, grid.shape))
+    model = np.broadcast_to(frozen_copy(array), grid.shape)
+    bad = model < 0 if or_zero else model <= 0
+    if bad.any():
+        index = first_index(bad)
+        raise ValueError(
+            f"{name} must be {'zero or more' if or_zero else 'positive'}, but is "
+            f"{model[index]:g} at {describe_node(grid, index)} ({np.count_nonzero(bad)} of "
+            f"{grid.size} nodes are wrong). Fill those nodes with physical values."
+        )
+    return model
+
+
+def check_survey_in_grid(survey: Survey, grid: Grid) -> None:
+    """Refuse sources and receivers outside the grid, and list them."""
+    check_type("survey", survey, Survey)
+    if survey.ndim != grid.ndim:
+        raise ValueError(
+            f"The survey's positions have {survey.ndim} coordinates, but the grid has "
+            f"{grid.ndim} axes. Give positions as rows of (x, z) in 2-D and (x, y, z) in 3-D."
+        )
+    _check_inside("sources", survey.sources, grid)
+    for shot, spread in enumerate(survey.receivers):
+        if shot == 0 or spread is not survey.receivers[shot - 1]:
+            _check_inside(f"receivers of shot {shot}", spread, grid)
+
+
+def _check_inside(name: str, points: Array, grid: Grid) -> None:
+    def outside(positions: Array) -> Array:
+        cells = (positions - grid.origin) / grid.spacing
+        beyond = (cells < -_EDGE_TOLERANCE) | (cells > np.array(grid.shape) - 1 + _EDGE_TOLERANCE)
+        return np.flatnonzero(beyond.any(axis=1))
+
+    rows = outside(points)
+    if rows.size == 0:
+        return
+    listed = "; ".join(
+        f"row {row} at {tuple(points[row].tolist())}" for row in rows[:_LISTED_POINTS]
+    )
+    remedy = "Move them inside, or extend the grid."
+    if outside(points[:, ::-1]).size == 0:
+        remedy += " They would fit with their coordinates swapped: x comes first and depth last."
+    raise ValueError(
+        f"{rows.size} of the {len(points)} {name} are outside the grid, which spans "
+        f"{grid.origin} to {grid.end}: {listed}{'; ...' * (rows.size > _LISTED_POINTS)}. {remedy}"
+    )
+
+
+def shot_wavelets(wavelet: Wavelet | Sequence[Wavelet], survey: Survey) -> tuple[Wavelet, ...]:
+    """Return one wavelet a shot, if the survey's sample interval can carry them."""
+    check_type("survey", survey, Survey)
+    wavelets = (wavelet,) * len(survey) if isinstance(wavelet, Wavelet) else wavelet
+    if not isinstance(wavelets, Sequence) or not all(isinstance(w, Wavelet) for w in wavelets):
+        raise TypeError(
+            f"wavelet is a {type(wavelet).__name__}. Give ricker(frequency), "
+            "Wavelet(samples, dt, t0), or a list of one Wavelet a shot."
+        )
+    if len(wavelets) != len(survey):
+        raise ValueError(
+            f"There are {len(wavelets)} wavelets for {len(survey)} shots. "
+            "Give one Wavelet for all shots, or one for each."
+        )
+    nyquist = 0.5 / survey.dt
+    for share in (TOP_ENERGY_SHARE, _MARGINAL_ENERGY_SHARE):
+        frequency = top_frequency(wavelets, share)
+        if frequency > nyquist * (1 + 1e-9):
+            message = (
+                f"{100 * (1 - share):.2g}% of the wavelet's energy lies above {frequency:.4g} Hz, "
+                f"but the survey's dt of {survey.dt:g} s aliases everything above its Nyquist "
+                f"frequency of {nyquist:.4g} Hz. Use a dt of {0.5 / frequency:.3g} s or less "
+                "(seconds, not milliseconds), or a wavelet of lower frequency."
+            )
+            if share == TOP_ENERGY_SHARE:
+                raise ValueError(message)
+            warn(message)
+    return tuple(wavelets)
+
+
+def top_frequency(wavelets: Sequence[Wavelet], share: float = TOP_ENERGY_SHARE) -> float:
+    """Return the frequency below which every wavelet has a share of its energy."""
+    return max(wavelet._frequency_below(share) for wavelet in set(wavelets))

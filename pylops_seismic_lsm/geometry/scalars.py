@@ -1,0 +1,41 @@
+"""Checks of single values."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+
+def finite_number(name: str, value: Any) -> float:
+    """Return a finite real number as a float."""
+    if np.ndim(value) != 0 or np.asarray(value).dtype.kind not in "iuf":
+        raise TypeError(f"{name} is {value!r}. Give one real number.")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} is {value}. Give a finite number.")
+    return float(value)
+
+
+def positive_number(name: str, value: Any, *, or_zero: bool = False) -> float:
+    """Return a finite number above zero as a float."""
+    number = finite_number(name, value)
+    if number < 0 or (number == 0 and not or_zero):
+        bound = "of zero or more" if or_zero else "above zero"
+        raise ValueError(f"{name} is {number:g}. Give a number {bound}.")
+    return number
+
+
+def whole_number(name: str, value: Any, minimum: int = 1) -> int:
+    """Return a whole number of at least ``minimum`` as an int."""
+    number = finite_number(name, value)
+    if number != int(number) or number < minimum:
+        raise ValueError(f"{name} is {value}. Give a whole number of {minimum} or more.")
+    return int(number)
+
+
+def one_of(name: str, value: Any, known: Iterable[str]) -> str:
+    """Return a word that is among the known ones."""
+    words = list(known)
+    if not isinstance(value, str) or value not in words:
+        raise ValueError(f"Unknown {name} {value!r}. Choose from {', '.join(map(repr, words))}.")
+    return value

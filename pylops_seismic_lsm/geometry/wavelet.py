@@ -1,0 +1,157 @@
+"""Source wavelets."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..runtime.arrays import Array, finite_array, frozen_copy
+from .scalars import finite_number, positive_number
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Wavelet:
+    """A source's time function: the band-limited signal through some samples.
+
+    Its sampling need not be the survey's. A wavelet is immutable.
+
+    Parameters
+    ----------
+    samples : array_like, shape (n,)
+        Sample ``i`` is at ``t0 + i * dt``.
+    dt : float
+        Sample interval, in seconds.
+    t0 : float, optional
+        Time of the first sample, negative for a zero-phase wavelet.
+    """
+
+    samples: Array
+    dt: float
+    t0: float
+
+    def __init__(self, samples: ArrayLike, dt: float, t0: float = 0) -> None:
+        array = finite_array("The wavelet", samples)
+        if array.ndim != 1 or array.size == 0:
+            raise ValueError(
+                f"The wavelet's samples have shape {array.shape}. Give one trace. "
+                "For one wavelet a shot, give a list of Wavelets."
+            )
+        if not array.any():
+            raise ValueError("The wavelet is zero everywhere. Give a source that has energy.")
+        object.__setattr__(self, "samples", frozen_copy(array))
+        object.__setattr__(self, "dt", positive_number("dt", dt))
+        object.__setattr__(self, "t0", finite_number("t0", t0))
+
+    @property
+    def times(self) -> Array:
+        """The time of each sample."""
+        return self.t0 + self.dt * np.arange(self.samples.size)
+
+    @property
+    def peak_frequency(self) -> float:
+        """The frequency at which the amplitude spectrum peaks, in hertz."""
+        frequencies, amplitudes = self._amplitudes
+        return float(frequencies[np.argmax(amplitudes)])
+
+    def __call__(self, times: ArrayLike) -> Array:
+        """Return the wavelet at any times, by sinc interpolation."""
+        position = (finite_array("times", times).astype(float) - self.t0) / self.dt
+        values = np.zeros(position.shape)
+        for index in np.flatnonzero(self.samples):
+            values += self.samples[index] * np.sinc(position - index)
+        return values
+
+    def spectrum(self, frequencies: ArrayLike) -> Array:
+        """Return the Fourier transform ``∫ w(t) exp(-2πi f t) dt`` at any frequencies."""
+        f = finite_array("frequencies", frequencies).astype(float)
+        series = np.polyval(self.samples[::-1], np.exp(-2j * np.pi * f * self.dt))
+        inside = np.abs(f) * self.dt <= 0.5
+        return self.dt * series * np.exp(-2j * np.pi * f * self.t0) * inside
+
+    @cached_property
+    def _amplitudes(self) -> tuple[Array, Array]:
+        """Fine frequencies up to Nyquist, and the amplitude spectrum there with a peak of 1."""
+        size = 1 << max(12, (4 * self.samples.size).bit_length())
+        amplitudes = np.abs(np.fft.rfft(self.samples, size))
+        return np.fft.rfftfreq(size, self.dt), amplitudes / amplitudes.max()
+
+    def _frequency_below(self, share: float) -> float:
+        """Return the frequency below which a share of the energy lies."""
+        frequencies, amplitudes = self._amplitudes
+        energy = np.cumsum(amplitudes**2)
+        return float(frequencies[np.searchsorted(energy, share * energy[-1])])
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Wavelet)
+            and (self.dt, self.t0) == (other.dt, other.t0)
+            and np.array_equal(self.samples, other.samples)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.samples.size, self.dt, self.t0, float(self.samples.sum())))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Wavelet, (self.samples, self.dt, self.t0)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Wavelet {self.samples.size} samples, dt={self.dt:g}, t0={self.t0:g}, "
+            f"peak at {self.peak_frequency:.3g} Hz>"
+        )
+
+
+def ricker(frequency: float) -> Wavelet:
+    """Return the zero-phase Ricker wavelet, with a peak of 1 at ``t = 0``.
+
+    Parameters
+    ----------
+    frequency : float
+        Peak frequency, in hertz.
+
+    Returns
+    -------
+    Wavelet
+    """
+    samples_per_period, half = 20, 32
+    dt = 1 / (samples_per_period * positive_number("frequency", frequency))
+    phase = (np.pi * np.arange(-half, half + 1) / samples_per_period) ** 2
+    return Wavelet((1 - 2 * phase) * np.exp(-phase), dt, -half * dt)
+
+
+def ormsby(f1: float, f2: float, f3: float, f4: float, *, duration: float | None = None) -> Wavelet:
+    """Return the zero-phase wavelet with a trapezoid spectrum, with a peak of 1 at ``t = 0``.
+
+    Parameters
+    ----------
+    f1, f2, f3, f4 : float
+        In hertz. The spectrum rises from ``f1`` to ``f2`` and falls from ``f3`` to ``f4``.
+    duration : float, optional
+        Total length in seconds, of which the outer half is tapered. By default four over the
+        width of the narrower ramp. Propagation starts half of it before ``t = 0``.
+
+    Returns
+    -------
+    Wavelet
+    """
+    f1, f2, f3, f4 = (finite_number("A corner frequency", f) for f in (f1, f2, f3, f4))
+    if not 0 <= f1 < f2 <= f3 < f4:
+        raise ValueError(
+            f"The corners are {f1:g}, {f2:g}, {f3:g}, {f4:g} Hz. Give 0 <= f1 < f2 <= f3 < f4."
+        )
+    if duration is None:
+        duration = 4 / min(f2 - f1, f4 - f3)
+    dt = 1 / (8 * f4)
+    half = math.ceil(positive_number("duration", duration) / (2 * dt))
+    times = dt * np.arange(-half, half + 1)
+
+    def low_pass(start: float, stop: float) -> Array:
+        triangles = (stop * np.sinc(stop * times)) ** 2 - (start * np.sinc(start * times)) ** 2
+        return triangles / (stop - start)
+
+    taper = np.sin(np.pi * np.minimum(1 - np.abs(times) / times[-1], 0.5)) ** 2
+    samples = (low_pass(f3, f4) - low_pass(f1, f2)) * taper
+    return Wavelet(samples / samples[half], dt, times[0])

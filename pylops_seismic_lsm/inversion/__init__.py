@@ -1,0 +1,1 @@
+"""Solving for an image."""

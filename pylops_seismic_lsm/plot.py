@@ -1,0 +1,1 @@
+"""Figures with true axes and units."""

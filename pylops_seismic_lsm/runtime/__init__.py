@@ -1,0 +1,1 @@
+"""Compilation, vectors, threads, memory, and the base of every operator."""
