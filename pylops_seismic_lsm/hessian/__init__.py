@@ -1,1 +1,5 @@
 """Approximations of the Hessian and of its inverse."""
+
+from .illumination import Illumination
+
+__all__ = ["Illumination"]
