@@ -1,1 +1,5 @@
-"""Files and public data sets."""
+"""Files: SEG-Y, Seismic Unix and public data sets."""
+
+from . import datasets
+
+__all__ = ["datasets"]
