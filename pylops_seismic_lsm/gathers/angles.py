@@ -1,0 +1,177 @@
+"""The slant stack from subsurface offset to reflection angle."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+from scipy import fft
+
+from ..acoustic.extended import half_offsets
+from ..geometry import Grid
+from ..geometry.checks import warn
+from ..geometry.scalars import one_of, positive_number
+from ..runtime.arrays import Array, finite_array, frozen_copy
+from ..runtime.operator import Operator
+
+# Gathers transformed at a time, which bounds the temporary arrays.
+_BLOCK = 256
+# Depth samples in which the tails of a fractional shift die away.
+_TAIL = 32
+# A grid holds the image of a wave only if it has this many nodes a wavelength.
+_NODES_PER_WAVELENGTH = 4
+
+
+class AngleTransform(Operator):
+    r"""Turn subsurface-offset gathers ``(nh, nx, nz)`` into angle gathers ``(nangle, nx, nz)``.
+
+    Angles are reflection angles in degrees, from the reflector's normal. They are positive where
+    the receiver lies at a greater x than the source. Nothing wraps around in depth.
+
+    Parameters
+    ----------
+    grid : Grid
+        The image's grid. Each x is transformed alone, so it may be that of a few gathers.
+    offsets : array_like, shape (nh,)
+        Subsurface half-offsets in metres, multiples of the grid's x spacing.
+    angles : array_like, shape (nangle,)
+        Between -90 and 90, exclusive.
+    weighting : {"unitary", "amplitude", "none"}, optional
+        ``"unitary"`` keeps the norm of gathers that lie inside the range of angles, so that the
+        adjoint is the inverse. ``"amplitude"`` makes a least-squares image proportional to the
+        reflection coefficient. ``"none"`` is the plain sum.
+    wavelength : float, optional
+        The shortest wavelength, velocity over frequency, at the reflectors. It only decides which
+        angles get a warning of aliasing. By default the shortest that the grid can image, four
+        depth samples.
+    dtype : {"float32", "float64"}, optional
+
+    Warns
+    -----
+    UserWarning
+        If the offsets are too far apart for an angle: :math:`\sin\gamma > \lambda / 4 \Delta h`.
+
+    See Also
+    --------
+    reflection_coefficients : Reflection coefficients in absolute size.
+
+    Notes
+    -----
+    The slant stack of Sava and Fomel (2003) is applied as a phase shift,
+
+    .. math:: a(\gamma, x, k_z) = w \sum_h m(h, x, k_z)\, e^{i k_z h \tan\gamma}.
+
+    The weight :math:`w` is 1 for ``"none"`` and :math:`1 / \cos^2\gamma` for ``"amplitude"``. For
+    ``"unitary"`` it is :math:`\sqrt{|k_z| \Delta h \Delta\gamma / 2\pi} / \cos\gamma`, and zero
+    beyond the Nyquist wavenumber of the offsets, where energy would count twice.
+    In 3-D the angle is that of reflectors with no dip along y.
+    """
+
+    _input_names = ("The extended image", "The array of angle gathers")
+
+    def __init__(
+        self,
+        grid: Grid,
+        offsets: ArrayLike,
+        angles: ArrayLike,
+        *,
+        weighting: str = "unitary",
+        wavelength: float | None = None,
+        dtype: DTypeLike = "float32",
+    ) -> None:
+        self.grid, self.offsets = grid, half_offsets(offsets, grid)
+        self.angles = reflection_angles(angles)
+        if self.angles.ndim != 1 or self.angles.size == 0:
+            raise ValueError(
+                f"angles has shape {self.angles.shape}. Give a list of angles in degrees, "
+                "such as np.arange(-60, 61)."
+            )
+        self.weighting = one_of("weighting", weighting, ("unitary", "amplitude", "none"))
+        if weighting == "unitary" and np.unique(self.angles).size < max(2, self.angles.size):
+            raise ValueError(
+                f"The unitary weighting needs the step between angles, but angles is {angles}. "
+                "Give two or more angles, each once, or choose another weighting."
+            )
+        if wavelength is None:
+            wavelength = _NODES_PER_WAVELENGTH * grid.spacing[-1]
+        _warn_of_aliasing(self.offsets, self.angles, positive_number("wavelength", wavelength))
+        super().__init__((self.offsets.size, *grid.shape), (self.angles.size, *grid.shape), dtype)
+        self._length, self._matrices = self._build_matrices()
+
+    def _build_matrices(self) -> tuple[int, Array]:
+        """Return the padded depth, and the matrix from offset to angle at each wavenumber."""
+        nz, dz = self.grid.shape[-1], self.grid.spacing[-1]
+        radians = np.radians(self.angles)[:, None]
+        shifts = np.tan(radians) * self.offsets
+        # A trace shifted clear of the grid adds nothing, so it needs no padding either.
+        inside = np.abs(shifts) < (nz + _TAIL) * dz
+        reach = math.ceil(np.abs(shifts * inside).max() / dz)
+        length = fft.next_fast_len(nz + reach + max(_TAIL, nz // 2), real=True)
+        weights = inside / np.cos(radians) ** (2 if self.weighting == "amplitude" else 0)
+        if self.weighting == "unitary":
+            offset_steps = _steps(self.offsets, self.grid.spacing[0])
+            cell = _steps(radians[:, 0], 0)[:, None] * offset_steps
+            weights = weights * np.sqrt(cell / (2 * np.pi)) / np.cos(radians)
+            nyquist_shares = np.abs(np.tan(radians)) * offset_steps / np.pi
+        wavenumbers = 2 * np.pi * fft.rfftfreq(length, dz)
+        matrices = np.empty((wavenumbers.size, *shifts.shape), np.result_type(self.dtype, 1j))
+        for matrix, kz in zip(matrices, wavenumbers, strict=True):
+            matrix[:] = weights * np.exp(1j * kz * shifts)
+            if self.weighting == "unitary":
+                matrix *= math.sqrt(kz) * (kz * nyquist_shares <= 1)
+        return length, matrices
+
+    def _forward(self, model: Array) -> Array:
+        return self._stack(model, adjoint=False)
+
+    def _backward(self, data: Array) -> Array:
+        return self._stack(data, adjoint=True)
+
+    def _stack(self, gathers: Array, *, adjoint: bool) -> Array:
+        nz = self.grid.shape[-1]
+        gathers = gathers.reshape(len(gathers), -1, nz)
+        matrices = self._matrices.transpose(0, 2, 1) if adjoint else self._matrices
+        result = np.empty((matrices.shape[1], *gathers.shape[1:]), self.dtype)
+        for start in range(0, gathers.shape[1], _BLOCK):
+            block = np.s_[:, start : start + _BLOCK]
+            spectra = fft.rfft(gathers[block], self._length).transpose(2, 0, 1).copy()
+            # Conjugating the spectra twice spares a conjugate copy of the matrices.
+            stacks = (matrices @ spectra.conj()).conj() if adjoint else matrices @ spectra
+            result[block] = fft.irfft(stacks.transpose(1, 2, 0), self._length)[..., :nz]
+        return result
+
+    def _describe(self) -> str:
+        return f"{self.angles.min():g}° to {self.angles.max():g}°, weighting={self.weighting!r}"
+
+
+def reflection_angles(angles: ArrayLike) -> Array:
+    """Return a frozen copy of angles in degrees, if they are all short of grazing."""
+    values = frozen_copy(finite_array("angles", angles))
+    grazing = np.abs(values) >= 90
+    if grazing.any():
+        raise ValueError(
+            f"angles holds {values[grazing][0]:g}°, but a reflection angle is less than 90° from "
+            "the normal. Give angles between -90 and 90, exclusive: half the opening angle."
+        )
+    return values
+
+
+def _steps(values: Array, alone: float) -> Array:
+    """Return the stretch of an axis that each sample stands for, in any order of samples."""
+    if values.size == 1:
+        return np.array([alone])
+    order = np.argsort(values)
+    return np.gradient(values[order])[np.argsort(order)]
+
+
+def _warn_of_aliasing(offsets: Array, angles: Array, wavelength: float) -> None:
+    step = np.diff(np.sort(offsets)).max(initial=0)
+    widest = np.abs(angles).max()
+    sine = math.sin(math.radians(widest))
+    if 4 * step * sine > wavelength * (1 + 1e-9):
+        warn(
+            f"Offsets {step:g} apart alias angles beyond "
+            f"{math.degrees(math.asin(wavelength / (4 * step))):.1f}° at a wavelength of "
+            f"{wavelength:.4g}, but the angles reach {widest:g}°. Use offsets at most "
+            f"{wavelength / (4 * sine):.4g} apart or smaller angles, or state a longer "
+            "wavelength (a lower band) if the image has none so short."
+        )
