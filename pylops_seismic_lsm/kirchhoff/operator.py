@@ -1,0 +1,312 @@
+"""Prestack Kirchhoff time demigration and migration, of P waves and of converted waves."""
+
+import copy
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ..geometry.checks import shot_wavelets, top_frequency, warn
+from ..geometry.grid import Grid
+from ..geometry.scalars import finite_number, positive_number
+from ..geometry.survey import Survey, shot_indices
+from ..geometry.wavelet import Wavelet
+from ..runtime.arrays import Array
+from ..runtime.operator import Operator
+from ..runtime.threads import thread_count
+from .ray_kernels import Ramp, Settings
+from .shaping import Shaping
+from .summation import Summation
+from .traces import class_centres, list_traces, offset_classes, trace_steps
+from .velocities import Velocity, check_time_grid, ray_tables, rms_velocities
+
+# The latest time in the kernels' unit. Its sixth power, and a sample's, must fit in float32.
+_LATEST_TIME = 256.0
+
+
+class KirchhoffTime(Operator):
+    r"""2.5-D prestack time demigration. Its adjoint is Kirchhoff time migration.
+
+    Distances are in metres, times in seconds and angles in degrees. The model is a stack
+    ``(nx, ntime)``, or gathers ``(noffsets, nx, ntime)``. The data have the survey's shape.
+    ``L[shots]`` is the operator of some shots, and `with_survey` that of any other traces.
+
+    Parameters
+    ----------
+    grid : Grid
+        The last axis is two-way vertical time: P down and S up if ``vs`` is given.
+    vp : float, array_like or callable
+        RMS velocity of the downgoing wave: a number, ``(ntime,)``, ``(nx, ntime)``, or a function
+        ``vp(time)`` or ``vp(x, time)`` of arrays.
+    survey : Survey
+        Positions ``(x, z)``, used as they are. They need not lie over the grid.
+    wavelet : Wavelet or list of Wavelet
+        The pulse that a flat reflector returns, for all shots or for each.
+    vs : float, array_like or callable, optional
+        RMS velocity of the upgoing S wave, in the same forms. Without it the operator is PP.
+    offsets : array_like, optional
+        Centres of the offset classes, increasing. A trace belongs to the nearest. Offset is the
+        receiver's x less the source's if some centre is negative, and its magnitude otherwise.
+    aperture : float, optional
+        Greatest distance from a trace's midpoint, or asymptotic conversion point, to its image.
+    max_dip : float, optional
+        The aperture in degrees: the steepest reflector imaged.
+    max_stretch : float, optional
+        Mute where the wavelet is stretched by more than this factor, such as 1.5.
+    taper : float, optional
+        The outer share of each of those three limits, over which the weights fall to zero.
+    antialias : bool, float or pair of float, optional
+        Low-pass the steep parts of the operator. True measures the spacing of the traces. A number
+        is their spacing in an offset section, and a pair is how far the source and the receiver
+        move from a trace to the next, as in ``(0, 25)`` for shot gathers.
+    flip_polarity : bool, optional
+        Negate traces whose receiver is at a smaller x than their source. Use it for PS data on
+        a horizontal component that points along x, and not away from the source.
+    half_derivative : bool, optional
+        Filter by :math:`\sqrt{i\omega}`, so that reflections keep the wavelet's shape. Turning it
+        off, with no other option set, gives Stanton's operator.
+    weights : bool, optional
+        Apply the 2.5-D weights. Without them the operator is kinematic.
+    datum : float, optional
+        The depth ``z`` at which vertical time is zero.
+    dtype : {"float32", "float64"}, optional
+    threads : int, optional
+        By default every core. The result does not depend on it.
+
+    Attributes
+    ----------
+    grid, survey, offsets
+        As given.
+    wavelets : tuple of Wavelet
+        One a shot.
+    antialias : tuple of float or None
+        The steps of the source and the receiver that anti-aliasing assumes.
+
+    Notes
+    -----
+    With :math:`\gamma = v_p / v_s`, the image point :math:`(x, \tau)` arrives at :math:`t_s + t_g`,
+
+    .. math::
+
+        t_s^2 = \left(\frac{\tau}{1 + \gamma}\right)^2 + \left(\frac{x - s}{v_p}\right)^2, \qquad
+        t_g^2 = \left(\frac{\gamma \tau}{1 + \gamma}\right)^2 + \left(\frac{x - g}{v_s}\right)^2,
+
+    with the weight of Cary and Zhang, as Stanton gives it,
+
+    .. math::
+
+        W = \frac{z (1 + \cos\theta)}{2 v_p^3 \sqrt{1 + 2 \gamma \cos\theta + \gamma^2}}
+            \left(\frac{t_g}{\gamma^2 t_s} + \frac{\gamma^2 t_s}{t_g}\right)
+            \sqrt{\frac{\gamma^2 t_s + t_g}{t_s t_g}},
+
+    where :math:`z = v_p \tau / (1 + \gamma)` and :math:`\theta` is the angle between the rays.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        vp: Velocity,
+        survey: Survey,
+        wavelet: Wavelet | Sequence[Wavelet],
+        *,
+        vs: Velocity | None = None,
+        offsets: ArrayLike | None = None,
+        aperture: float | None = None,
+        max_dip: float | None = None,
+        max_stretch: float | None = None,
+        taper: float = 0.2,
+        antialias: bool | float | Sequence[float] = False,
+        flip_polarity: bool = False,
+        half_derivative: bool = True,
+        weights: bool = True,
+        datum: float = 0.0,
+        dtype: DTypeLike = "float32",
+        threads: int | None = None,
+    ) -> None:
+        self.wavelets = shot_wavelets(wavelet, survey)
+        check_time_grid(grid, survey, top_frequency(self.wavelets))
+        self.grid, self.survey = grid, survey
+        self.offsets, classes, dims = None, None, grid.shape
+        if offsets is not None:
+            self.offsets = class_centres(offsets)
+            classes = offset_classes(survey, self.offsets, grid.spacing[0])
+            dims = (self.offsets.size, *grid.shape)
+        super().__init__(dims, survey.shape, dtype)
+        self.antialias = trace_steps(antialias, survey, classes)
+        down, up = rms_velocities(grid, vp, vs)
+        self._velocities = (down, None if vs is None else up)
+        self._options: dict[str, Any] = {
+            "aperture": aperture,
+            "max_dip": max_dip,
+            "max_stretch": max_stretch,
+            "taper": taper,
+            "antialias": self.antialias,
+            "flip_polarity": bool(flip_polarity),
+            "half_derivative": bool(half_derivative),
+            "weights": bool(weights),
+            "datum": finite_number("datum", datum),
+        }
+        self._summation = self._plan(down, up, classes, thread_count(threads))
+        self._check_traces_are_used()
+
+    def with_survey(
+        self, survey: Survey, *, wavelet: Wavelet | Sequence[Wavelet] | None = None
+    ) -> "KirchhoffTime":
+        """Return the same operator on other traces: ``L.with_survey(full) @ gathers``.
+
+        Anti-aliasing keeps its steps, since the gathers were fitted with them.
+
+        Parameters
+        ----------
+        survey : Survey
+        wavelet : Wavelet or list of Wavelet, optional
+            By default this operator's, if all its shots share one.
+
+        Returns
+        -------
+        KirchhoffTime
+        """
+        if wavelet is None:
+            if len(set(self.wavelets)) > 1:
+                raise ValueError(
+                    "This operator has a wavelet for each shot. Give wavelet= for the new survey."
+                )
+            wavelet = self.wavelets[0]
+        vp, vs = self._velocities
+        return KirchhoffTime(
+            self.grid,
+            vp,
+            survey,
+            wavelet,
+            vs=vs,
+            offsets=self.offsets,
+            dtype=self.dtype,
+            threads=self._summation.threads,
+            **self._options,
+        )
+
+    def __getitem__(self, shots: Any) -> "KirchhoffTime":
+        """Return the operator of some shots: the same rows, with nothing measured again."""
+        chosen = shot_indices(shots, len(self.survey))
+        rows = np.r_[tuple(self.survey.traces(shot) for shot in chosen)]
+        part, whole = copy.copy(self), self._summation
+        part.survey = self.survey[chosen]
+        part.wavelets = tuple(self.wavelets[shot] for shot in chosen)
+        part._summation = dataclasses.replace(
+            whole,
+            traces=whole.traces[rows],
+            classes=whole.classes[rows],
+            wavelets=whole.wavelets[rows],
+            signs=whole.signs[rows],
+        )
+        # PyLops refuses a new shape while it holds the old one.
+        for name in ("_shape", "_dimsd"):
+            vars(part).pop(name, None)
+        Operator.__init__(part, self.dims, part.survey.shape, self.dtype)
+        return part
+
+    def _plan(self, down: Array, up: Array, classes: Array | None, threads: int) -> Summation:
+        grid, survey, options = self.grid, self.survey, self._options
+        dx, ratio = grid.spacing[0], down / up
+        steps, margin = self.antialias or (0.0, 0.0), 0.0
+        if self.antialias:
+            margin = max(steps[0], dx) / down.min() + max(steps[1], dx) / up.min()
+            margin = min(margin, survey.nt * survey.dt)
+        numbers = {wavelet: i for i, wavelet in enumerate(dict.fromkeys(self.wavelets))}
+        shaping = Shaping(survey, list(numbers), margin, options["half_derivative"], self.dtype)
+        unit = max(shaping.latest, survey.dt) / _LATEST_TIME
+        tables, factor = ray_tables(grid, down, up, unit, self.dtype)
+        settings = Settings(
+            dx,
+            unit / shaping.interval,
+            -shaping.start / shaping.interval,
+            shaping.earliest / unit,
+            shaping.latest / unit,
+            grid.spacing[1] / (4 * unit * (1 + ratio.max())),
+            options["weights"],
+            *_ramps(*(options[name] for name in ("aperture", "max_dip", "max_stretch", "taper"))),
+            *steps,
+            shaping.widest,
+        )
+        corner = (grid.origin[0], options["datum"])
+        sources, receivers = (positions - corner for positions in survey.trace_positions())
+        offsets = receivers[:, 0] - sources[:, 0]
+        centres = sources[:, 0] + offsets * np.mean(ratio / (1 + ratio))
+        return Summation(
+            dims=(math.prod(self.dims[:-2]), grid.shape[0], grid.shape[1]),
+            nt=survey.nt,
+            tables=tables,
+            settings=settings,
+            shaping=shaping,
+            scale=shaping.scale * (factor if options["weights"] else 1.0),
+            threads=threads,
+            traces=np.column_stack([sources, receivers, centres]),
+            classes=np.zeros(survey.ntraces, int) if classes is None else classes,
+            wavelets=np.repeat([numbers[w] for w in self.wavelets], [*map(len, survey.receivers)]),
+            signs=np.where(options["flip_polarity"] & (offsets < 0), -1, 1).astype(self.dtype),
+        )
+
+    def _check_traces_are_used(self) -> None:
+        unused = np.flatnonzero(~self._summation.live_traces())
+        if unused.size == 0:
+            return
+        message = (
+            f"No image point reaches {unused.size} of {self.survey.ntraces} traces: "
+            f"{list_traces(self.survey, unused)}. The grid spans {self.grid.origin} to "
+            f"{self.grid.end}, and the record {self.survey.t0:g} to {self.survey.times[-1]:g} s. "
+            "Check the units of the positions and velocities, and the datum. Then extend the grid, "
+            "raise aperture, max_dip or max_stretch, or take those traces out of the survey."
+        )
+        if unused.size == self.survey.ntraces:
+            raise ValueError(message)
+        warn(message)
+
+    def _forward(self, model: Array) -> Array:
+        return self._summation.forward(model.reshape(self._summation.dims))
+
+    def _backward(self, data: Array) -> Array:
+        return self._summation.backward(data.reshape(-1, self.survey.nt))
+
+    def _describe(self) -> str:
+        defaults = KirchhoffTime.__init__.__kwdefaults__ or {}
+        changed = [
+            f"{name}={value}"
+            for name, value in self._options.items()
+            if value is not None and value != defaults[name]
+        ]
+        return ", ".join(["PP" if self._velocities[1] is None else "PS", *changed])
+
+
+def _ramps(
+    aperture: float | None, max_dip: float | None, max_stretch: float | None, taper: float
+) -> tuple[Ramp, Ramp, Ramp]:
+    """Check the three limits, and return the taper of each over what the kernels measure."""
+    if positive_number("taper", taper, or_zero=True) > 1:
+        raise ValueError(f"taper is {taper:g}. Give a share from 0 to 1.")
+    # A sharp edge is a very short ramp.
+    flat = 1 - max(taper, 1e-6)
+
+    def ramp(zero: float, one: float) -> Ramp:
+        return Ramp(zero, 1 / (one - zero))
+
+    distance = dip = stretch = Ramp()
+    if aperture is not None:
+        limit = positive_number("aperture", aperture)
+        distance = ramp(limit, flat * limit)
+    if max_dip is not None:
+        if positive_number("max_dip", max_dip) > 90:
+            raise ValueError(f"max_dip is {max_dip:g}. Give degrees from the horizontal, up to 90.")
+        limit = math.radians(max_dip)
+        dip = ramp(math.sin(limit), math.sin(flat * limit))
+    if max_stretch is not None:
+        limit = finite_number("max_stretch", max_stretch)
+        if limit <= 1:
+            raise ValueError(
+                f"max_stretch is {limit:g}, which mutes everything. "
+                "Give a factor above 1, such as 1.5 for a stretch of 50%."
+            )
+        stretch = ramp(1 / limit, 1 / (1 + flat * (limit - 1)))
+    return distance, dip, stretch
