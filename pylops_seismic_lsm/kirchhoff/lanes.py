@@ -50,6 +50,7 @@ square_root = _define_function("sqrt")
 absolute = _define_function("fabs")
 round_down = _define_function("floor")
 divide = _define_pairwise(lambda builder, a, b: builder.fdiv(a, b))
+add_indices = _define_pairwise(lambda builder, a, b: builder.add(a, b))
 # These two give their second argument where the first is NaN.
 larger = _define_pairwise(lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), a, b))
 smaller = _define_pairwise(lambda ops, a, b: ops.select(ops.fcmp_ordered("<", a, b), a, b))
@@ -106,7 +107,7 @@ def _emit_cells(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     cells = builder.bitcast(cells, pair.as_pointer())
     indices = builder.gep(indices, [arguments[2]], inbounds=True)
     for lane in range(LANES):
-        # Volatile, or LLVM extracts the indices from the vector just stored, which is slower.
+        # Atomic, or LLVM extracts the indices from the vector just stored, which is slower.
         index = builder.load_atomic(builder.gep(indices, [_INT32(lane)]), "monotonic", 4)
         yield builder.gep(cells, [builder.zext(index, arguments[2].type)], inbounds=True)
 
@@ -119,8 +120,17 @@ def add_to_cells(typing: Any, cells: Any, indices: Any, k: Any, first: Any, seco
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # Interleaving once, then taking each pair as one wide number, needs the fewest shuffles.
+        lanes = [lane + side for lane in range(LANES) for side in (0, LANES)]
+        wide = ir.DoubleType() if cells.dtype == types.float32 else ir.IntType(128)
+        pairs = emit_shuffle(builder, *arguments[3:], lanes)
+        packed = builder.bitcast(pairs, ir.VectorType(wide, LANES))
         for lane, cell in enumerate(_emit_cells(context, builder, signature, arguments)):
-            pair = emit_shuffle(builder, *arguments[3:], [lane, LANES + lane])
+            if cells.dtype == types.float32:
+                pair = builder.extract_element(packed, _INT32(lane))
+                pair = builder.bitcast(pair, ir.VectorType(ir.FloatType(), 2))
+            else:
+                pair = emit_shuffle(builder, pairs, pairs, [2 * lane, 2 * lane + 1])
             builder.store(builder.fadd(builder.load(cell, align=4), pair), cell, align=4)
 
     vector = Vector(cells.dtype)

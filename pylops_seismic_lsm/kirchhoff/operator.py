@@ -227,6 +227,7 @@ class KirchhoffTime(Operator):
             shaping.latest / unit,
             grid.spacing[1] / (4 * unit * (1 + ratio.max())),
             options["weights"],
+            bool(ratio.max() > 1),
             *_ramps(*(options[name] for name in ("aperture", "max_dip", "max_stretch", "taper"))),
             *steps,
             shaping.widest,

@@ -1,7 +1,8 @@
 """Traveltimes, weights and tapers between one trace and one column of the image.
 
 The symbols are Stanton's. Times and slownesses are in the tables' own unit of time, which keeps
-their powers within the range of float32 at any physical scale.
+their powers within the range of float32 at any physical scale. Each step is a short loop of
+its own down the column, which runs faster than one long loop.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from ..runtime.jit import inline
 from ..runtime.simd import LANES, Vector, load, splat, store
 from .lanes import (
     absolute,
+    add_indices,
     any_positive,
     convert,
     divide,
@@ -21,16 +23,17 @@ from .lanes import (
     where_positive,
 )
 
-# Rows of a column's table: ts0, tg0, 1 / vp, γ, and the part of W that no trace changes.
-DOWN, UP, SLOWNESS, RATIO, FACTOR = range(5)
+# Rows of a column's table: ts0, tg0, 1 / vp, 1 / vs, γ, and the part of W that no trace changes.
+DOWN, UP, P_SLOWNESS, S_SLOWNESS, RATIO, FACTOR = range(6)
 # What is known of a trace. CENTRE is the middle of its aperture.
 SOURCE_X, SOURCE_DEPTH, RECEIVER_X, RECEIVER_DEPTH, CENTRE = range(5)
-# Rows of the work array. SPARE holds 16 different cells, for the lanes that add nothing.
-SOURCE_TIME, RECEIVER_TIME, WEIGHT, FRACTION, SPARE = range(5)
+# Rows of the work array. COSINE is ts tg cos θ. SPARE holds 16 cells for the lanes that add
+# nothing: were they to share one, each addition would wait for the last.
+SOURCE_TIME, RECEIVER_TIME, COSINE, WEIGHT, FRACTION, SPARE = range(6)
 # Rows of the indices: the arrival's cell, and the ends of its anti-alias triangle.
 ARRIVAL, EARLY, LATE = range(3)
 # Round-off makes 1 + cos θ negative where the two rays graze.
-_GRAZING = 1e-12
+_GRAZING = 1e-20
 
 
 class Ramp(NamedTuple):
@@ -52,6 +55,7 @@ class Settings(NamedTuple):
     # The least vertical time from a source or receiver, at which the weights are singular.
     clearance: float
     weighted: bool
+    converted: bool
     # Over the distance from the centre, the sine of the dip, and one over the stretch.
     aperture: Ramp
     dip: Ramp
@@ -63,109 +67,158 @@ class Settings(NamedTuple):
 
 
 @inline
-def _ramp(values: Vector, ramp: Ramp) -> Vector:
-    share = smaller(larger((values - ramp.zero) * ramp.slope, 0), 1)
-    return share * share * (3 - 2 * share)
-
-
-@inline
-def _legs(
-    table: Array, trace: Array, x: float, k: int
-) -> tuple[Vector, Vector, Vector, Vector, Vector]:
-    """Return γ, and the vertical and horizontal times of the two legs, for rows from ``k``."""
-    rows = table.shape[1]
-    ratio, slowness = load(table, RATIO * rows + k), load(table, SLOWNESS * rows + k)
-    # Sources and receivers reach the datum vertically, at the shallowest velocities.
-    surface = table[SLOWNESS, 0]
-    return (
-        ratio,
-        load(table, DOWN * rows + k) - trace[SOURCE_DEPTH] * surface,
-        load(table, UP * rows + k) - trace[RECEIVER_DEPTH] * surface * table[RATIO, 0],
-        slowness * (x - trace[SOURCE_X]),
-        slowness * (x - trace[RECEIVER_X]) * ratio,
-    )
-
-
-@inline
-def _traveltimes(
-    table: Array, trace: Array, x: float, settings: Settings, work: Array
-) -> tuple[int, int]:
-    """Store ts, tg, and a WEIGHT that is positive where they count. Return those rows' range."""
-    rows = table.shape[1]
-    start, stop = rows, 0
-    for k in range(0, rows, LANES):
-        _, down, up, out, back = _legs(table, trace, x, k)
-        ts, tg = square_root(down * down + out * out), square_root(up * up + back * back)
-        recorded = smaller(ts + tg - settings.earliest, settings.latest - (ts + tg))
-        live = smaller(recorded, smaller(down, up) - settings.clearance)
-        store(work, SOURCE_TIME * rows + k, ts)
-        store(work, RECEIVER_TIME * rows + k, tg)
-        store(work, WEIGHT * rows + k, live)
-        if any_positive(live):
-            start, stop = min(start, k), k + LANES
-    return start, stop
-
-
-@inline
 def find_taps(
     tables: Array, trace: Array, column: int, settings: Settings, work: Array, indices: Array
 ) -> tuple[int, int]:
     """Store each row's WEIGHT, cells and FRACTION of a cell. Return the range of rows stored."""
     # One table serves every column if the velocities do not vary along the line.
     table, x = tables[min(column, len(tables) - 1)], column * settings.dx
-    gain = 1.0
+    gain = splat(table, 1)
     if settings.aperture.slope:
-        share = (abs(x - trace[CENTRE]) - settings.aperture.zero) * settings.aperture.slope
-        if share <= 0:
+        distance = abs(x - trace[CENTRE])
+        if distance >= settings.aperture.zero:
             return 0, 0
-        share = min(share, 1.0)
-        gain = share * share * (3 - 2 * share)
+        gain = _ramp(splat(table, distance), settings.aperture)
+    start, stop = _arrivals(table, trace, x, gain, settings, work, indices)
+    if settings.weighted and settings.converted:
+        _weigh_converted(table, start, stop, work)
+    elif settings.weighted:
+        _weigh_unconverted(start, stop, work)
+    if settings.dip.slope or settings.stretch.slope or settings.widest:
+        _limit(table, trace, x, start, stop, settings, work, indices)
+    return start, stop
+
+
+@inline
+def _arrivals(
+    table: Array,
+    trace: Array,
+    x: float,
+    gain: Vector,
+    settings: Settings,
+    work: Array,
+    indices: Array,
+) -> tuple[int, int]:
+    """Store the traveltimes, and start the weights: zero for the arrivals that do not count."""
     rows = table.shape[1]
-    zero = splat(table, 0)
-    start, stop = _traveltimes(table, trace, x, settings, work)
-    for k in range(start, stop, LANES):
-        ratio, down, up, out, back = _legs(table, trace, x, k)
-        ts, tg = load(work, SOURCE_TIME * rows + k), load(work, RECEIVER_TIME * rows + k)
-        live = load(work, WEIGHT * rows + k)
-        # ts tg times 1, 1 + cos θ, and 1 + 2γ cos θ + γ².
-        product = ts * tg
-        opening = larger(product + down * up + out * back, _GRAZING * product)
-        bisector = (ratio - 1) * (ratio - 1) * product + (ratio + ratio) * opening
-        weight = splat(table, gain)
+    # Sources and receivers reach the datum vertically, at the shallowest velocities.
+    source_shift = trace[SOURCE_DEPTH] * table[P_SLOWNESS, 0]
+    receiver_shift = trace[RECEIVER_DEPTH] * table[S_SLOWNESS, 0]
+    from_source, from_receiver = x - trace[SOURCE_X], x - trace[RECEIVER_X]
+    zero, spare = splat(table, 0), load(work, SPARE * rows)
+    start, stop = rows, 0
+    for k in range(0, rows, LANES):
+        down = load(table, DOWN * rows + k) - source_shift
+        up = load(table, UP * rows + k) - receiver_shift
+        out = load(table, P_SLOWNESS * rows + k) * from_source
+        back = load(table, S_SLOWNESS * rows + k) * from_receiver
+        ts, tg = square_root(down * down + out * out), square_root(up * up + back * back)
+        recorded = smaller(ts + tg - settings.earliest, settings.latest - (ts + tg))
+        live = smaller(recorded, smaller(down, up) - settings.clearance)
+        position = where_positive(live, (ts + tg) * settings.rate + settings.origin, spare)
+        cell = round_down(position)
+        store(indices, ARRIVAL * rows + k, convert(indices, cell))
+        store(work, FRACTION * rows + k, position - cell)
+        weight = gain
         if settings.weighted:
-            # W, arranged for one root and one division.
-            scaled = ratio * ratio * ts
-            depth = (ratio * down + up) * load(table, FACTOR * rows + k)
-            weight *= divide(
-                depth * opening * (tg * tg + scaled * scaled) * (scaled + tg),
-                product * product * square_root((scaled + tg) * bisector),
-            )
+            depth = load(table, RATIO * rows + k) * down + up
+            weight *= depth * load(table, FACTOR * rows + k)
+        store(work, WEIGHT * rows + k, where_positive(live, weight, zero))
+        store(work, SOURCE_TIME * rows + k, ts)
+        store(work, RECEIVER_TIME * rows + k, tg)
+        store(work, COSINE * rows + k, down * up + out * back)
+        if any_positive(live):
+            start, stop = min(start, k), k + LANES
+    return start, stop
+
+
+@inline
+def _weigh_converted(table: Array, start: int, stop: int, work: Array) -> None:
+    """Finish W, arranged for one root and one division."""
+    for k in range(start, stop, LANES):
+        ts, tg, product, opening = _rays(work, k)
+        ratio = load(table, RATIO * table.shape[1] + k)
+        scaled = ratio * ratio * ts
+        root = square_root((scaled + tg) * _bisector(ratio, product, opening))
+        numerator = opening * (tg * tg + scaled * scaled) * (scaled + tg)
+        _scale_weights(work, k, divide(numerator, product * product * root))
+
+
+@inline
+def _weigh_unconverted(start: int, stop: int, work: Array) -> None:
+    """Finish W where γ is 1."""
+    for k in range(start, stop, LANES):
+        ts, tg, product, opening = _rays(work, k)
+        root = square_root(opening * (0.5 * (ts + tg)))
+        _scale_weights(work, k, root * divide(ts * ts + tg * tg, product * product))
+
+
+@inline
+def _limit(
+    table: Array,
+    trace: Array,
+    x: float,
+    start: int,
+    stop: int,
+    settings: Settings,
+    work: Array,
+    indices: Array,
+) -> None:
+    """Apply what depends on the directions of the rays: the two tapers, and anti-aliasing."""
+    rows = table.shape[1]
+    from_source, from_receiver = x - trace[SOURCE_X], x - trace[RECEIVER_X]
+    for k in range(start, stop, LANES):
+        ts, tg, product, opening = _rays(work, k)
+        ratio = load(table, RATIO * rows + k)
+        # The horizontal slowness of each ray, times vp ts tg.
+        source = load(table, P_SLOWNESS * rows + k) * from_source * tg
+        receiver = load(table, S_SLOWNESS * rows + k) * from_receiver * ratio * ts
+        factor = splat(table, 1)
         if settings.dip.slope or settings.stretch.slope:
             # The sum of the slowness vectors is normal to the reflector, and its length
             # against that at normal incidence is one over the stretch.
-            length = square_root(bisector * product)
+            length = square_root(_bisector(ratio, product, opening) * product)
             if settings.dip.slope:
-                weight *= _ramp(
-                    divide(absolute(out * tg + ratio * back * ts), length), settings.dip
-                )
+                factor *= _ramp(divide(absolute(source + receiver), length), settings.dip)
             if settings.stretch.slope:
-                weight *= _ramp(divide(length, product * (1 + ratio)), settings.stretch)
-        spare = load(work, SPARE * rows)
-        position = where_positive(live, (ts + tg) * settings.rate + settings.origin, spare)
-        cell = round_down(position)
+                factor *= _ramp(divide(length, product * (1 + ratio)), settings.stretch)
         if settings.widest:
-            # The change of the arrival time to the next trace or column, in whole cells.
-            scale = divide(load(table, SLOWNESS * rows + k) * settings.rate, product)
-            source, receiver = out * tg, ratio * back * ts
+            # How much the arrival moves to the next trace or column, in whole cells.
             change = larger(
                 absolute(source * settings.source_step + receiver * settings.receiver_step),
                 absolute((source + receiver) * settings.dx),
-            )
-            width = smaller(larger(round_down(change * scale + 0.5), 1), settings.widest)
-            weight = divide(weight, width * width)
-            store(indices, EARLY * rows + k, convert(indices, cell - width))
-            store(indices, LATE * rows + k, convert(indices, cell + width))
-        store(indices, ARRIVAL * rows + k, convert(indices, cell))
-        store(work, FRACTION * rows + k, position - cell)
-        store(work, WEIGHT * rows + k, where_positive(live, weight, zero))
-    return start, stop
+            ) * divide(load(table, P_SLOWNESS * rows + k) * settings.rate, product)
+            width = smaller(larger(round_down(change + 0.5), 1), settings.widest)
+            factor = divide(factor, width * width)
+            cell = load(indices, ARRIVAL * rows + k)
+            store(indices, EARLY * rows + k, add_indices(cell, convert(indices, 0 - width)))
+            store(indices, LATE * rows + k, add_indices(cell, convert(indices, width)))
+        _scale_weights(work, k, factor)
+
+
+@inline
+def _rays(work: Array, k: int) -> tuple[Vector, Vector, Vector, Vector]:
+    """Return ts, tg, their product, and their product times 1 + cos θ."""
+    rows = work.shape[1]
+    ts, tg = load(work, SOURCE_TIME * rows + k), load(work, RECEIVER_TIME * rows + k)
+    product = ts * tg
+    return ts, tg, product, larger(product + load(work, COSINE * rows + k), _GRAZING)
+
+
+@inline
+def _bisector(ratio: Vector, product: Vector, opening: Vector) -> Vector:
+    """Return ts tg (1 + 2γ cos θ + γ²), as a sum that cannot be negative."""
+    return (ratio - 1) * (ratio - 1) * product + (ratio + ratio) * opening
+
+
+@inline
+def _scale_weights(work: Array, k: int, factor: Vector) -> None:
+    """Multiply the weights by a factor, which may be NaN where they are zero."""
+    weight = load(work, WEIGHT * work.shape[1] + k)
+    store(work, WEIGHT * work.shape[1] + k, where_positive(weight, weight * factor, weight))
+
+
+@inline
+def _ramp(values: Vector, ramp: Ramp) -> Vector:
+    share = smaller(larger((values - ramp.zero) * ramp.slope, 0), 1)
+    return share * share * (3 - 2 * share)

@@ -9,7 +9,7 @@ from ..runtime.arrays import Array, peak_scale
 from ..runtime.simd import LANES, aligned_zeros
 from ..runtime.threads import ordered_map, run_all, stop_if_cancelled
 from . import kernels
-from .ray_kernels import CENTRE, LATE, RECEIVER_X, SLOWNESS, SOURCE_X, SPARE, Settings
+from .ray_kernels import CENTRE, LATE, RECEIVER_X, P_SLOWNESS, SOURCE_X, SPARE, Settings
 from .shaping import Shaping
 
 # Neither depends on the threads, so neither does the order of any sum.
@@ -51,7 +51,7 @@ class Summation:
         dx, columns = self.settings.dx, self.dims[1]
         # No ray is faster than the fastest P wave, and none leaves the aperture.
         centres = (self.traces[:, SOURCE_X] + self.traces[:, RECEIVER_X]) / 2
-        reach = self.settings.latest / (2 * float(self.tables[:, SLOWNESS].min()))
+        reach = self.settings.latest / (2 * float(self.tables[:, P_SLOWNESS].min()))
         if self.settings.aperture.slope:
             centres, reach = self.traces[:, CENTRE], self.settings.aperture.zero
         self._blocks = []

@@ -12,7 +12,7 @@ from ..geometry.grid import Grid
 from ..geometry.survey import Survey
 from ..runtime.arrays import Array, finite_array, first_index
 from ..runtime.simd import aligned_zeros, whole_vectors
-from .ray_kernels import DOWN, FACTOR, RATIO, SLOWNESS, UP
+from .ray_kernels import DOWN, FACTOR, P_SLOWNESS, RATIO, S_SLOWNESS, UP
 
 Velocity = ArrayLike | Callable[..., ArrayLike]
 
@@ -85,7 +85,8 @@ def ray_tables(
     fields = np.empty((len(down), FACTOR + 1, rows))
     fields[:, DOWN] = time / (1 + ratio)
     fields[:, UP] = time * ratio / (1 + ratio)
-    fields[:, SLOWNESS] = 1 / (down * unit)
+    fields[:, P_SLOWNESS] = 1 / (down * unit)
+    fields[:, S_SLOWNESS] = 1 / (up * unit)
     fields[:, RATIO] = ratio
     fields[:, FACTOR] = (fastest / down) ** 2 / (4 * ratio**3)
     tables = aligned_zeros((*fields.shape[:2], whole_vectors(rows)), dtype)
