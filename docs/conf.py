@@ -1,0 +1,141 @@
+"""Sphinx settings. `make docs` builds the manual.
+
+With ``--tag offline``, tutorials that load a public data set are shown but not run.
+"""
+
+import importlib
+import inspect
+import os
+import re
+from pathlib import Path
+
+from sphinx_gallery.sorting import ExplicitOrder
+
+import pylops_seismic_lsm as lsm
+
+DOCS = Path(__file__).parent
+TUTORIALS = DOCS.parent / "tutorials"
+# The headings of the API page. Each lists the __all__ of some subpackages.
+SECTIONS = {
+    "Geometry and wavelets": ["geometry"],
+    "Acoustic waves": ["acoustic"],
+    "Elastic waves": ["elastic"],
+    "Kirchhoff": ["kirchhoff"],
+    "Image gathers": ["gathers"],
+    "The Hessian": ["hessian"],
+    "Data weights": ["weights"],
+    "Solving": ["inversion"],
+    "Files": ["io"],
+}
+MODULES = {"Data sets": "datasets", "Plots": "plot"}
+
+project = "pylops_seismic_lsm"
+version = release = lsm.__version__
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.viewcode",
+    "numpydoc",
+    "myst_parser",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build"]
+# `Survey` in a docstring links to its page.
+default_role = "py:obj"
+add_module_names = False
+toc_object_entries = False
+autodoc_typehints = "none"
+autosummary_generate = False
+numpydoc_show_class_members = False
+myst_enable_extensions = ["dollarmath", "amsmath"]
+myst_heading_anchors = 3
+
+html_theme = "furo"
+html_title = project
+html_show_copyright = False
+
+
+def needs_download(tutorial: Path) -> bool:
+    return bool(re.search(r"datasets\.(?!faulted_layers)\w+\(", tutorial.read_text("utf-8")))
+
+
+# A page keeps what a tutorial printed, and a progress bar would print hundreds of lines.
+os.environ.setdefault("TQDM_DISABLE", "1")
+offline = "offline" in tags  # noqa: F821  # Sphinx defines it.
+skipped = [path.stem for path in TUTORIALS.glob("*.py") if offline and needs_download(path)]
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "gallery",
+    "ignore_pattern": r"(^|[\\/])_\w+\.py$",
+    "filename_pattern": rf"[\\/](?!({'|'.join(sorted(skipped))})\.py)\w+\.py$",
+    "within_subsection_order": ExplicitOrder(["demo.py", "marmousi.py", "*"]),
+    # Only what is printed is shown, and not the value of a cell's last line.
+    "capture_repr": (),
+    "remove_config_comments": True,
+    "show_signature": False,
+    "write_computation_times": False,
+}
+
+
+def api_page(name: str) -> str:
+    """Return the page of a public name, such as ``Grid`` or ``plot.image``."""
+    owner, _, member = f"{project}.{name}".rpartition(".")
+    value = lsm
+    for part in name.split("."):
+        value = getattr(value, part)
+    page = f"{name}\n{'=' * len(name)}\n\n.. currentmodule:: {owner}\n\n"
+    if not inspect.isclass(value):
+        return f"{page}.. autofunction:: {member}\n"
+    page += f".. autoclass:: {member}\n"
+    if issubclass(value, tuple):
+        return page
+    # What an operator inherits from PyLops is in PyLops's manual.
+    return page + (
+        "   :members:\n   :inherited-members: LinearOperator, Mapping\n   :exclude-members: dot\n"
+    )
+
+
+def write_api() -> None:
+    """Write a page for every public name, and the tables that api.md includes."""
+    sections = {
+        title: [
+            name
+            for layer in layers
+            for name in getattr(importlib.import_module(f"{project}.{layer}"), "__all__", ())
+            if not inspect.ismodule(getattr(lsm, name))
+        ]
+        for title, layers in SECTIONS.items()
+    }
+    for title, module in MODULES.items():
+        sections[title] = [f"{module}.{name}" for name in getattr(lsm, module).__all__]
+
+    files = {"tables.inc": ""}
+    for title, names in sections.items():
+        files |= {f"{project}.{name}.rst": api_page(name) for name in names}
+        files["tables.inc"] += (
+            f"## {title}\n\n```{{eval-rst}}\n.. currentmodule:: {project}\n\n"
+            ".. autosummary::\n   :toctree: generated\n   :nosignatures:\n\n"
+            + "".join(f"   {name}\n" for name in names)
+            + "```\n\n"
+        )
+    folder = DOCS / "generated"
+    folder.mkdir(exist_ok=True)
+    for path in folder.iterdir():
+        if path.name not in files:
+            path.unlink()
+    for name, text in files.items():
+        (folder / name).write_text(text, "utf-8")
+
+
+def forget_other_size() -> None:
+    """Make sphinx-gallery run the tutorials again if it last ran them at another size."""
+    size, stamp = os.environ.get("PYLOPS_SEISMIC_LSM_SIZE", "full"), DOCS / "gallery" / "size"
+    if not stamp.exists() or stamp.read_text() != size:
+        for checksum in stamp.parent.glob("*.py.md5"):
+            checksum.unlink()
+        stamp.parent.mkdir(exist_ok=True)
+        stamp.write_text(size)
+
+
+write_api()
+forget_other_size()

@@ -1,0 +1,119 @@
+"""The package as a whole. `.ci/check_install` tests the installs, which need the network."""
+
+import ast
+import importlib
+import importlib.util
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pylops_seismic_lsm as lsm
+
+ROOT = Path(lsm.__file__).parent
+# A layer imports only from itself and from those before it.
+LAYERS = [
+    "runtime",
+    "geometry",
+    "wave",
+    "acoustic",
+    "elastic",
+    "kirchhoff",
+    "gathers",
+    "hessian",
+    "weights",
+    "inversion",
+    "io",
+    "plot",
+]
+EXTRAS = ["matplotlib", "segyio", "pooch", "mpi4py", "pylops_mpi", "pyproximal"]
+
+
+def layers_imported(source, package):
+    """Yield the layer of each import from this package, also of those inside functions."""
+    for node in ast.walk(ast.parse(source)):
+        names = []
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            names = [f"{module}.{alias.name}" for alias in node.names]
+        for name in names:
+            top, _, rest = name.partition(".")
+            if top == lsm.__name__:
+                yield rest.partition(".")[0]
+
+
+def public_objects():
+    """Yield the name and the value of everything in some ``__all__``."""
+    layers = [importlib.import_module(f"{lsm.__name__}.{layer}") for layer in LAYERS]
+    for module in (*layers, lsm.datasets):
+        for name in getattr(module, "__all__", ()):
+            yield name, getattr(module, name)
+
+
+def test_every_form_of_import_is_seen():
+    source = """
+import numpy, pylops_seismic_lsm.io.download
+from . import grid
+def late():
+    from ..wave.pml import profile
+    from .. import plot
+"""
+    found = layers_imported(source, "pylops_seismic_lsm.geometry")
+    assert list(found) == ["io", "geometry", "wave", "plot"]
+
+
+def test_every_module_belongs_to_a_layer():
+    found = {path.relative_to(ROOT).parts[0].removesuffix(".py") for path in ROOT.rglob("*.py")}
+    assert found == {*LAYERS, "__init__"}
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_one_way(layer):
+    allowed = LAYERS[: LAYERS.index(layer) + 1]
+    wrong = [
+        f"{path.relative_to(ROOT)} imports {imported or 'the whole package'}"
+        for path in (*ROOT.glob(f"{layer}.py"), *ROOT.glob(f"{layer}/**/*.py"))
+        for imported in layers_imported(
+            path.read_text("utf-8"), ".".join(path.parent.relative_to(ROOT.parent).parts)
+        )
+        if imported not in allowed
+    ]
+    assert not wrong
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_public_names_are_at_the_top_level(layer):
+    module = importlib.import_module(f"{lsm.__name__}.{layer}")
+    for name in getattr(module, "__all__", ()):
+        assert getattr(lsm, name) is getattr(module, name)
+
+
+def test_public_names_document_their_parameters():
+    missing = []
+    for name, value in public_objects():
+        text = inspect.getdoc(value)
+        assert text, f"{name} has no docstring"
+        # Results and modules are not called by users.
+        if inspect.isfunction(value) or "Parameters\n" in text:
+            missing += [
+                f"{name}({p})" for p in inspect.signature(value).parameters if p not in text
+            ]
+    assert not missing
+
+
+def test_import_needs_no_extra():
+    # None in sys.modules makes an import fail, as if the package were not installed.
+    script = f"""
+import sys
+sys.modules.update(dict.fromkeys({EXTRAS}))
+import pylops_seismic_lsm as lsm
+try:
+    lsm.plot.convergence([1.0, 0.5])
+except ImportError as error:
+    print(error)
+"""
+    assert "[plot]" in subprocess.check_output([sys.executable, "-c", script], text=True)
