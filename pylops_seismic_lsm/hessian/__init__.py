@@ -1,5 +1,17 @@
 """Approximations of the Hessian and of its inverse."""
 
+from .backscatter import LaplacianFilter
+from .curvelet import Curvelet
+from .curvelet_filter import CurveletFilter
 from .illumination import Illumination
+from .matching import MatchingFilter
+from .psf import PSFHessian
 
-__all__ = ["Illumination"]
+__all__ = [
+    "Curvelet",
+    "CurveletFilter",
+    "Illumination",
+    "LaplacianFilter",
+    "MatchingFilter",
+    "PSFHessian",
+]

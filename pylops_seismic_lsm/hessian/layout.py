@@ -78,6 +78,14 @@ def counts(name: str, value: int | Sequence[int], ndim: int) -> tuple[int, ...]:
     return tuple(whole_number(name, v) for v in per_axis(name, value, ndim))
 
 
+def odd_sizes(size: int | Sequence[int], ndim: int) -> tuple[int, ...]:
+    """Check the lengths of a filter that has a middle sample."""
+    sizes = counts("size", size, ndim)
+    if any(n % 2 == 0 for n in sizes):
+        raise ValueError(f"size is {size}. Give odd lengths, so that a filter has a middle.")
+    return sizes
+
+
 def live_image(name: str, values: ArrayLike) -> Array:
     """Return an image that a filter can be fitted to."""
     image = finite_array(name, values)

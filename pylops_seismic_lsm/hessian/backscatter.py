@@ -1,0 +1,87 @@
+"""The Laplacian filter, against the backscatter of reverse time migration."""
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+from scipy import fft
+
+from ..geometry.checks import check_type, model_array
+from ..geometry.grid import Grid
+from ..geometry.scalars import positive_number, whole_number
+from ..runtime.arrays import Array, frozen_copy, peak_scale
+from ..runtime.operator import Operator
+
+
+class LaplacianFilter(Operator):
+    r"""Remove the smooth haze that sharp contrasts in the velocity, such as salt, put into RTM.
+
+    The filter is zero phase, keeps polarity, and treats all dips alike. Apply it to an image,
+    ``B @ rtm``, or keep the haze out of an inversion with ``L @ B``.
+
+    Parameters
+    ----------
+    grid : Grid
+    wavelength : float, optional
+        In metres. Image wavelengths longer than this are removed, and shorter ones keep their
+        amplitude. About ``v / f``, for the peak frequency, is twice that of a reflector. Without
+        it the filter is the plain :math:`-\nabla^2`, in 1/m², which also sharpens reflectors.
+    velocity : float or array_like, optional
+        In m/s, instead of ``wavelength``. The filter is then :math:`-v^2 \nabla^2`, in 1/s², which
+        does not favour slow layers.
+    panels : int, optional
+        The length of a first axis of gathers or parameters.
+    dtype : {"float32", "float64"}, optional
+
+    Notes
+    -----
+    Waves that meet at a reflection angle :math:`\theta` make an image of wavenumber
+    :math:`k = 2 \omega \cos\theta / v`, and backscatter has :math:`\theta` near 90°. The Laplacian
+    multiplies by :math:`k^2`, and so by :math:`\cos^2\theta`. With a ``wavelength``
+    :math:`2 \pi / k_c` the factor is :math:`k^4 / (k^4 + k_c^4)`. The image is mirrored at its
+    edges.
+    """
+
+    _input_names = ("The image", "The image")
+
+    def __init__(
+        self,
+        grid: Grid,
+        *,
+        wavelength: float | None = None,
+        velocity: ArrayLike | None = None,
+        panels: int | None = None,
+        dtype: DTypeLike = "float32",
+    ) -> None:
+        check_type("grid", grid, Grid)
+        dims = grid.shape if panels is None else (whole_number("panels", panels), *grid.shape)
+        super().__init__(dims, dims, dtype)
+        if wavelength is not None and velocity is not None:
+            raise ValueError(
+                "Both wavelength and velocity are given. With a wavelength the filter keeps "
+                "amplitudes and needs no velocity: give one of them."
+            )
+        axes = zip(grid.shape, grid.spacing, strict=True)
+        response = sum(k**2 for k in np.ix_(*(np.pi * np.arange(n) / (n * h) for n, h in axes)))
+        if wavelength is not None:
+            corner = 2 * np.pi / positive_number("wavelength", wavelength)
+            if wavelength < 2 * min(grid.spacing):
+                raise ValueError(
+                    f"wavelength is {wavelength:g} m, so nothing on a grid spaced at "
+                    f"{min(grid.spacing):g} m would pass. Give metres, about v / f."
+                )
+            response = response**2 / (response**2 + corner**4)
+        self._response = frozen_copy(response, self.dtype)
+        self._weights = frozen_copy(
+            1 if velocity is None else model_array("velocity", velocity, grid) ** 2, self.dtype
+        )
+        self._axes = tuple(range(-grid.ndim, 0))
+
+    def _forward(self, model: Array) -> Array:
+        return self._weights * self._filter(model)
+
+    def _backward(self, data: Array) -> Array:
+        return self._filter(self._weights * data)
+
+    def _filter(self, image: Array) -> Array:
+        scale = peak_scale(image)
+        spectrum = fft.dctn(image / scale, axes=self._axes, norm="ortho")
+        return fft.idctn(self._response * spectrum, axes=self._axes, norm="ortho") * scale

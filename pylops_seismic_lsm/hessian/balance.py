@@ -1,0 +1,97 @@
+"""The smooth gain that curvelet and matching filters take out before they look at dips.
+
+A migrated image spans orders of magnitude, and its remigration twice as many. Without the gain,
+the tails of a strong event would set the filter of every weak event near it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import gaussian_filter, uniform_filter
+
+from ..runtime.arrays import Array, peak_scale
+from .layout import lengths
+
+# The target is silent where its amplitude is below these shares of its RMS: of that of the
+# surroundings, and of that of all its panels.
+_QUIET, _SILENT = 3e-2, 1e-4
+
+
+class Balanced(NamedTuple):
+    """Two sets of panels with a local RMS of about 1, and the stabilised ratio that they had."""
+
+    target: Array
+    blurred: Array
+    gain: Array
+
+
+def dominant_wavelength(panels: Array) -> float:
+    """Return the median wavelength, in samples, of the gradient of panels ``(n, *space)``.
+
+    The gradient is used because it has little of the haze of backscatter.
+    """
+    shape, scale = panels.shape[1:], peak_scale(panels)
+    power = sum(np.abs(fft.rfftn(panel / scale)) ** 2 for panel in panels)
+    axes = (*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1]))
+    squares = np.ravel(sum(k**2 for k in np.ix_(*axes)))
+    order = np.argsort(squares)
+    energy = np.cumsum((squares * np.ravel(power))[order])
+    median = squares[order[np.searchsorted(energy, energy[-1] / 2)]]
+    return float(max(median, 1 / max(shape) ** 2) ** -0.5)
+
+
+def window_widths(
+    window: float | Sequence[float] | None, wavelength: float, ndim: int
+) -> tuple[float, ...]:
+    """Check a ``window`` option, or choose it."""
+    widths = lengths("window", max(4.0, 0.6 * wavelength) if window is None else window, ndim)
+    if max(widths) < 1:
+        raise ValueError(
+            f"window is {window}, so the filter would fit every sample's noise. Give it in "
+            "samples, at least 1: about half a wavelength."
+        )
+    return widths
+
+
+def balance(
+    target: Array, blurred: Array, window: Sequence[float], stabilization: float
+) -> Balanced:
+    """Even out panels ``(n, *space)``. One panel of ``target`` may serve all of ``blurred``."""
+    scales = peak_scale(target), peak_scale(blurred)
+    first, second = target / np.float64(scales[0]), blurred / np.float64(scales[1])
+    space = tuple(range(1, blurred.ndim))
+
+    def near(values: Array) -> Array:
+        return gaussian_filter(values, window, axes=space, truncate=3.0)
+
+    def around(values: Array) -> Array:
+        sizes = [2 * round(3 * width) + 1 for width in window]
+        return uniform_filter(uniform_filter(values, sizes, axes=space), sizes, axes=space)
+
+    power = near(first**2)
+    padded_power = power + _QUIET**2 * np.abs(around(power)) + _SILENT**2 * power.mean()
+    ratio = np.sqrt(near(second**2) / padded_power)
+    trust = np.broadcast_to((power / padded_power) ** 2, ratio.shape)
+    # A mean of logarithms is not swayed by the few samples that lie against a source. All panels
+    # share it, so that one with hardly any data is not raised to the level of the others.
+    weight = trust * np.sqrt(np.minimum(power / power.mean(), 1)) * (ratio > 0)
+    if not weight.any():
+        raise ValueError(
+            "blurred is zero wherever target has events, so no filter can be fitted. "
+            "Give the target after modelling and migration: L.H @ L @ target."
+        )
+    typical = np.exp(np.average(np.log(ratio + (ratio == 0)), weights=weight))
+    # Silence says nothing about the ratio, so there it is taken from further away.
+    evidence = trust * np.log(np.maximum(ratio / typical, min(stabilization, 0.1) ** 2))
+    response = np.exp(
+        (near(evidence) + 1e-2 * around(evidence)) / (near(trust) + 1e-2 * around(trust) + 1e-4)
+    )
+    level = 1 / np.sqrt(padded_power)
+    gain = (1 + stabilization**2) * response / (response**2 + stabilization**2)
+    return Balanced(
+        np.broadcast_to(level * first, blurred.shape),
+        level * second / (typical * response),
+        gain * (scales[0] / scales[1] / typical),
+    )

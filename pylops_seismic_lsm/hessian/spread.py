@@ -1,0 +1,88 @@
+"""A Hessian as interpolated point spread functions, with their amplitude held apart."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..runtime.arrays import Array, peak_scale
+from ..runtime.operator import Operator
+from ..runtime.threads import thread_count
+from .nonstationary import Lattice, convolve
+
+# A share of the typical peak, which stands in for that of an unlit PSF under the logarithm.
+_UNLIT = 1e-3
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The Hessian ``typical * sqrt(light) * blur(sqrt(light) * image)``."""
+
+    lattice: Lattice
+    filters: Array  # With a peak of about 1 where they are lit.
+    light: Array
+    typical: float
+    threads: int | None
+
+    @classmethod
+    def from_psfs(
+        cls, lattice: Lattice, psfs: Array, dtype: np.dtype, threads: int | None
+    ) -> "Spread":
+        """Take the amplitude out of the PSFs, as it changes faster than their shape."""
+        size = psfs.shape[len(lattice.dims) :]
+        middle = tuple(n // 2 for n in size)
+        peaks = np.abs(psfs[(..., *middle)])
+        if not peaks.any():
+            raise ValueError(
+                "The point spread functions are all zero: the operator lights none of the "
+                "scatterers. Check that the record is long enough and the survey over the grid."
+            )
+        typical = np.exp(np.average(np.log(peaks + (peaks == 0)), weights=np.sqrt(peaks)))
+        light = np.exp(lattice.interpolate(np.log(peaks / typical + _UNLIT)))
+        root = np.pad(np.sqrt(light), [(n, n) for n in middle], mode="edge")
+        filters = np.empty(psfs.shape, dtype)
+        for node in np.ndindex(lattice.shape):
+            around = root[surroundings(lattice, node, size)]
+            filters[node] = psfs[node] / (typical * around * around[middle])
+        return cls(lattice, filters, light.astype(dtype), float(typical), threads)
+
+    @property
+    def size(self) -> tuple[int, ...]:
+        """The shape of one filter."""
+        return self.filters.shape[len(self.lattice.dims) :]
+
+    def blur(self, image: Array) -> Array:
+        """Apply the symmetric part of the non-stationary convolution."""
+        image = image.astype(self.filters.dtype, copy=False)
+        threads = thread_count(self.threads)
+        scattered, gathered = (
+            convolve(self.lattice, self.filters, image, threads, transpose=transpose)
+            for transpose in (False, True)
+        )
+        return (scattered + gathered) / 2
+
+
+class SpreadOperator(Operator):
+    """A `Spread` as a symmetric operator."""
+
+    _input_names = ("The image", "The image")
+
+    def __init__(self, spread: Spread) -> None:
+        super().__init__(spread.lattice.dims, spread.lattice.dims, spread.filters.dtype)
+        self._spread = spread
+
+    def _forward(self, model: Array) -> Array:
+        scale, root = peak_scale(model), np.sqrt(self._spread.light)
+        blurred = root * self._spread.blur(root * (model / scale))
+        return blurred * np.float64(scale * self._spread.typical)
+
+    _backward = _forward
+
+    def _describe(self) -> str:
+        return f"{self._spread.lattice.shape} filters of size {self._spread.size}"
+
+
+def surroundings(lattice: Lattice, node: tuple[int, ...], size: Sequence[int]) -> tuple[slice, ...]:
+    """Return the box about a node, in an image that is padded by half of ``size``."""
+    starts = (axis[i] for axis, i in zip(lattice.nodes, node, strict=True))
+    return tuple(slice(start, start + n) for start, n in zip(starts, size, strict=True))
