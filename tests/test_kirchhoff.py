@@ -119,6 +119,21 @@ def test_impulse_response_has_the_papers_times_and_weights(index, converted, dty
     assert np.abs(traces / weight - pulse).max() < 0.004
 
 
+@pytest.mark.parametrize("ratio", [1.0, 2.2])
+def test_every_point_within_reach_is_summed(ratio):
+    # The line is far longer than the record reaches, and its fastest part is at one end.
+    grid = lsm.Grid((150, 37), (20.0, DT), origin=(-700, 0.1))
+    x, tau = (axis.reshape(-1, 1) for axis in np.meshgrid(*grid.axes, indexing="ij"))
+    vp = 2000 + 3000 * tau + 0.4 * x
+    survey = lsm.Survey(line(510.0), line([-90.0, 520.0, 1010.0]), DT, 150)
+    options = {"vs": vp.reshape(grid.shape) / ratio, **PLAIN}
+    operator = lsm.KirchhoffTime(grid, vp.reshape(grid.shape), survey, WAVELET, **options)
+    model = random_pair(operator)[0]
+    for trace, receiver in zip((operator @ model)[0], survey.receivers[0][:, 0], strict=True):
+        time, weight = stanton(x, tau, 510.0, receiver, vp, vp / ratio)
+        assert relative_error(trace, model.ravel() @ (weight * ricker(survey.times - time))) < 0.003
+
+
 def test_arrivals_outside_the_record_leave_their_tails_and_nothing_else():
     def record(t0, nt):
         survey = lsm.Survey(line(400.0), line([100.0, 900.0]), DT, nt, t0)

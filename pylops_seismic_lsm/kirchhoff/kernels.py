@@ -1,74 +1,195 @@
-"""The diffraction sum and its transpose, for a block of traces and some columns of an image.
+"""The diffraction sum and its transpose, for a block of traces and some strips of an image.
 
 A finely sampled trace is held as cells ``(value, slope)``, so that linear interpolation touches
 one cell, and neighbouring arrivals never touch half of the same one.
 
 With anti-aliasing, each arrival is a second difference that `cells_to_traces` integrates twice
 into a triangle. Those cells are always float64, since the integration amplifies round-off.
+
+Square roots and scattered loads keep different parts of a core busy. So one pass of the loop along
+a strip finds the rays of the next column, queues the taps of this one, and applies those of an
+earlier one. Done for the same column, each step would wait for the last, and take twice as long.
 """
 
+from typing import NamedTuple
+
+from numba import uint64
+
 from ..runtime.arrays import Array
-from ..runtime.jit import kernel
-from ..runtime.simd import LANES, load, store
-from .lanes import add_to_cells, any_positive, convert, read_cells
-from .ray_kernels import ARRIVAL, CENTRE, EARLY, FRACTION, LATE, WEIGHT, Settings, find_taps
+from ..runtime.jit import inline, kernel
+from ..runtime.simd import LANES, Vector, load, splat, store
+from .lanes import (
+    add_to_cells,
+    any_positive,
+    convert,
+    read_cells,
+    round_down,
+    store_pairs,
+    where_in,
+)
+from .ray_kernels import (
+    CENTRE,
+    RECEIVER_X,
+    SOURCE_X,
+    Limits,
+    Medium,
+    Rays,
+    Settings,
+    columns_in_reach,
+    find_rays,
+    limit,
+    read_medium,
+    weigh,
+)
+
+# Taps wait in a ring of this many columns, and are applied when it is half full.
+QUEUE = 8
+_LAG = QUEUE // 2
+# A column's indices: the arrival's cell, the ends of its anti-alias triangle, and whether any
+# lane has a weight.
+ARRIVAL, EARLY, LATE, USED = range(4)
+
+
+class Work(NamedTuple):
+    """The arrays that one thread's kernels write and read."""
+
+    # The queue. For each column: the indices, then pairs (value, slope) to spray, in the cells'
+    # dtype, or the weights and the fractions of a cell to collect with.
+    indices: Array
+    pairs: Array
+    weights: Array
+    # How far each column in reach, and one more, is from the source and from the receiver.
+    from_source: Array
+    from_receiver: Array
+    # 16 cells for the lanes that add nothing. Were they to share one, each would wait for the last.
+    spare: Array
 
 
 @kernel
-def spray(
+def sweep(
+    forward: bool,
     image: Array,
     first: int,
     cells: Array,
     traces: Array,
     tables: Array,
+    least: Array,
+    strips: tuple[int, int],
     settings: Settings,
-    work: Array,
-    indices: Array,
+    limits: Limits | None,
+    work: Work,
 ) -> None:
-    """Add the diffractions of ``image``, whose columns count from ``first``, to the cells."""
-    rows = image.shape[1]
+    """Add the diffractions of some strips to the cells if ``forward``, or else the transpose.
+
+    The image is ``(nstrips, ncolumns, LANES)``, and its columns count from ``first``.
+    """
+    last_table, spare = tables.shape[1] - 1, load(work.spare, 0)
     for i in range(len(traces)):
-        trace, target = traces[i], cells[i]
-        for j in range(len(image)):
-            start, stop = find_taps(tables, trace, first + j, settings, work, indices)
-            for k in range(start, stop, LANES):
-                value = convert(cells, load(work, WEIGHT * rows + k) * load(image, j * rows + k))
-                slope = value * convert(cells, load(work, FRACTION * rows + k))
-                if settings.widest:
-                    add_to_cells(target, indices, EARLY * rows + k, value, slope)
-                    add_to_cells(target, indices, LATE * rows + k, value, slope)
-                    value, slope = -2 * value, -2 * slope
-                add_to_cells(target, indices, ARRIVAL * rows + k, value, slope)
+        trace, series = traces[i], cells[i]
+        for strip in range(strips[0], strips[1]):
+            values = image[strip]
+            start, stop = columns_in_reach(
+                least[strip], trace, first, first + len(values), settings, limits
+            )
+            if start >= stop:
+                continue
+            for n in range(stop - start + 1):
+                work.from_source[n] = (start + n) * settings.dx - trace[SOURCE_X]
+                work.from_receiver[n] = (start + n) * settings.dx - trace[RECEIVER_X]
+            column = min(start, last_table)
+            medium = read_medium(tables[strip, column], tables[0, column], trace, settings)
+            ahead = find_rays(medium, work.from_source[0], work.from_receiver[0])
+            for j in range(start, stop + _LAG):
+                if j >= start + _LAG:
+                    _apply(forward, values, j - _LAG - first, series, limits, work)
+                if j >= stop:
+                    continue
+                rays, here = ahead, medium
+                if j < last_table:
+                    medium = read_medium(tables[strip, j + 1], tables[0, j + 1], trace, settings)
+                k = uint64(j + 1 - start)  # Unsigned, to spare the test for a negative index.
+                ahead = find_rays(medium, work.from_source[k], work.from_receiver[k])
+                position, weight, width = _taps(here, rays, trace, j, spare, settings, limits)
+                _queue(forward, values, j - first, position, weight, width, limits, work)
 
 
-@kernel
-def collect(
-    image: Array,
-    first: int,
-    cells: Array,
-    traces: Array,
-    tables: Array,
+@inline
+def _taps(
+    medium: Medium,
+    rays: Rays,
+    trace: Array,
+    column: int,
+    spare: Vector,
     settings: Settings,
-    work: Array,
-    indices: Array,
+    limits: Limits | None,
+) -> tuple[Vector, Vector, Vector]:
+    """Return each arrival's position in cells, its weight, and its triangle's half-width."""
+    time, weight = rays.ts + rays.tg, weigh(medium, rays, settings)
+    width = weight  # Read only if there are limits.
+    if limits is not None:
+        factor, width = limit(medium, rays, column * settings.dx - trace[CENTRE], settings, limits)
+        weight *= factor
+    # Whatever the arithmetic gave, NaN included, an arrival that does not count touches no sample.
+    position = time * settings.rate + settings.origin
+    return (
+        where_in(time, settings.earliest, settings.latest, position, spare),
+        where_in(time, settings.earliest, settings.latest, weight, 0),
+        width,
+    )
+
+
+@inline
+def _queue(
+    forward: bool,
+    values: Array,
+    column: int,
+    position: Vector,
+    weight: Vector,
+    width: Vector,
+    limits: Limits | None,
+    work: Work,
 ) -> None:
-    """Add the cells along each diffraction to ``image``: the transpose of `spray`."""
-    rows = image.shape[1]
-    for i in range(len(traces)):
-        trace, source = traces[i], cells[i]
-        for j in range(len(image)):
-            start, stop = find_taps(tables, trace, first + j, settings, work, indices)
-            for k in range(start, stop, LANES):
-                value, slope = read_cells(source, indices, ARRIVAL * rows + k)
-                if settings.widest:
-                    early, early_slope = read_cells(source, indices, EARLY * rows + k)
-                    late, late_slope = read_cells(source, indices, LATE * rows + k)
-                    value, slope = early + late - 2 * value, early_slope + late_slope - 2 * slope
-                sample = convert(image, value) + convert(image, slope) * load(
-                    work, FRACTION * rows + k
-                )
-                weight = load(work, WEIGHT * rows + k)
-                store(image, j * rows + k, load(image, j * rows + k) + weight * sample)
+    slot = column & (QUEUE - 1)
+    indices, cell = work.indices[slot], round_down(position)
+    store(indices, ARRIVAL * LANES, convert(indices, cell))
+    if limits is not None:
+        indices[USED, 0] = any_positive(weight)
+        if limits.widest:
+            store(indices, EARLY * LANES, convert(indices, cell - width))
+            store(indices, LATE * LANES, convert(indices, cell + width))
+    if forward:
+        value = convert(work.pairs, weight * load(values, column * LANES))
+        store_pairs(work.pairs[slot], value, value * convert(work.pairs, position - cell))
+    else:
+        store(work.weights[slot], 0, weight)
+        store(work.weights[slot], LANES, position - cell)
+
+
+@inline
+def _apply(
+    forward: bool, values: Array, column: int, cells: Array, limits: Limits | None, work: Work
+) -> None:
+    slot = column & (QUEUE - 1)
+    indices, triangle = work.indices[slot], False
+    if limits is not None:
+        if not indices[USED, 0]:
+            return
+        triangle = limits.widest > 0
+    if forward:
+        pairs = work.pairs[slot]
+        add_to_cells(cells, indices[ARRIVAL], pairs, -2 if triangle else 1)
+        if triangle:
+            add_to_cells(cells, indices[EARLY], pairs, 1)
+            add_to_cells(cells, indices[LATE], pairs, 1)
+        return
+    value, slope = read_cells(cells, indices[ARRIVAL])
+    if triangle:
+        early, early_slope = read_cells(cells, indices[EARLY])
+        late, late_slope = read_cells(cells, indices[LATE])
+        value, slope = early + late - 2 * value, early_slope + late_slope - 2 * slope
+    weight, fraction = load(work.weights[slot], 0), load(work.weights[slot], LANES)
+    sample = convert(values, value) + convert(values, slope) * fraction
+    store(values, column * LANES, load(values, column * LANES) + weight * sample)
 
 
 @kernel
@@ -77,20 +198,23 @@ def find_live(
     columns: int,
     traces: Array,
     tables: Array,
+    least: Array,
     settings: Settings,
-    work: Array,
-    indices: Array,
+    limits: Limits | None,
 ) -> None:
     """Mark the traces that some image point reaches with a weight above zero."""
-    rows = tables.shape[2]
     for i in range(len(traces)):
-        # The column at the centre nearly always settles it.
-        centre = int(min(max(traces[i, CENTRE] / settings.dx, 0.0), columns - 1.0))
-        for step in range(columns):
-            column = (centre + step) % columns
-            start, stop = find_taps(tables, traces[i], column, settings, work, indices)
-            for k in range(start, stop, LANES):
-                live[i] |= any_positive(load(work, WEIGHT * rows + k))
+        trace = traces[i]
+        # From the bottom, where no taper bites, the first few points nearly always settle it.
+        for strip in range(len(tables) - 1, -1, -1):
+            start, stop = columns_in_reach(least[strip], trace, 0, columns, settings, limits)
+            while start < stop and not live[i]:
+                x, column = start * settings.dx, min(start, tables.shape[1] - 1)
+                medium = read_medium(tables[strip, column], tables[0, column], trace, settings)
+                rays = find_rays(medium, x - trace[SOURCE_X], x - trace[RECEIVER_X])
+                weight = _taps(medium, rays, trace, start, splat(tables, 0), settings, limits)[1]
+                live[i] = any_positive(weight)
+                start += 1
             if live[i]:
                 break
 

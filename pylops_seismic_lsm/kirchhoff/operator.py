@@ -17,7 +17,7 @@ from ..geometry.wavelet import Wavelet
 from ..runtime.arrays import Array
 from ..runtime.operator import Operator
 from ..runtime.threads import thread_count
-from .ray_kernels import Ramp, Settings
+from .ray_kernels import Limits, Ramp, Settings
 from .shaping import Shaping
 from .summation import Summation
 from .traces import class_centres, list_traces, offset_classes, trace_steps
@@ -204,7 +204,7 @@ class KirchhoffTime(Operator):
         )
         # PyLops refuses a new shape while it holds the old one.
         for name in ("_shape", "_dimsd"):
-            vars(part).pop(name, None)
+            part.__dict__.pop(name, None)
         Operator.__init__(part, self.dims, part.survey.shape, self.dtype)
         return part
 
@@ -228,10 +228,9 @@ class KirchhoffTime(Operator):
             grid.spacing[1] / (4 * unit * (1 + ratio.max())),
             options["weights"],
             bool(ratio.max() > 1),
-            *_ramps(*(options[name] for name in ("aperture", "max_dip", "max_stretch", "taper"))),
-            *steps,
-            shaping.widest,
         )
+        ramps = _ramps(*(options[name] for name in ("aperture", "max_dip", "max_stretch", "taper")))
+        limited = self.antialias or any(ramp.slope for ramp in ramps)
         corner = (grid.origin[0], options["datum"])
         sources, receivers = (positions - corner for positions in survey.trace_positions())
         offsets = receivers[:, 0] - sources[:, 0]
@@ -241,6 +240,7 @@ class KirchhoffTime(Operator):
             nt=survey.nt,
             tables=tables,
             settings=settings,
+            limits=Limits(*ramps, *steps, shaping.widest) if limited else None,
             shaping=shaping,
             scale=shaping.scale * (factor if options["weights"] else 1.0),
             threads=threads,

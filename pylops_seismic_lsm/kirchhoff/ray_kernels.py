@@ -1,39 +1,35 @@
-"""Traveltimes, weights and tapers between one trace and one column of the image.
+"""Traveltimes, weights and tapers between one trace and a strip of the image.
 
-The symbols are Stanton's. Times and slownesses are in the tables' own unit of time, which keeps
-their powers within the range of float32 at any physical scale. Each step is a short loop of
-its own down the column, which runs faster than one long loop.
+A strip is 16 times, one a lane, along the whole line. The symbols are Stanton's. Times and
+slownesses are in the tables' own unit of time, which keeps their powers within the range of
+float32 at any physical scale.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 from ..runtime.arrays import Array
 from ..runtime.jit import inline
-from ..runtime.simd import LANES, Vector, load, splat, store
+from ..runtime.simd import LANES, Vector, load, splat
 from .lanes import (
     absolute,
-    add_indices,
-    any_positive,
-    convert,
     divide,
+    inverse_root,
     larger,
     round_down,
     smaller,
     square_root,
-    where_positive,
+    where_in,
 )
 
-# Rows of a column's table: ts0, tg0, 1 / vp, 1 / vs, γ, and the part of W that no trace changes.
+# A strip's table at a column: ts0, tg0, 1 / vp, 1 / vs, γ, and the part of W common to all traces.
 DOWN, UP, P_SLOWNESS, S_SLOWNESS, RATIO, FACTOR = range(6)
 # What is known of a trace. CENTRE is the middle of its aperture.
 SOURCE_X, SOURCE_DEPTH, RECEIVER_X, RECEIVER_DEPTH, CENTRE = range(5)
-# Rows of the work array. COSINE is ts tg cos θ. SPARE holds 16 cells for the lanes that add
-# nothing: were they to share one, each addition would wait for the last.
-SOURCE_TIME, RECEIVER_TIME, COSINE, WEIGHT, FRACTION, SPARE = range(6)
-# Rows of the indices: the arrival's cell, and the ends of its anti-alias triangle.
-ARRIVAL, EARLY, LATE = range(3)
 # Round-off makes 1 + cos θ negative where the two rays graze.
 _GRAZING = 1e-20
+# A time after the end of every record.
+NEVER = 1e6
 
 
 class Ramp(NamedTuple):
@@ -56,6 +52,11 @@ class Settings(NamedTuple):
     clearance: float
     weighted: bool
     converted: bool
+
+
+class Limits(NamedTuple):
+    """The options that Stanton's operator lacks. Kernels given None are compiled without them."""
+
     # Over the distance from the centre, the sine of the dip, and one over the stretch.
     aperture: Ramp
     dip: Ramp
@@ -66,156 +67,154 @@ class Settings(NamedTuple):
     widest: int
 
 
-@inline
-def find_taps(
-    tables: Array, trace: Array, column: int, settings: Settings, work: Array, indices: Array
-) -> tuple[int, int]:
-    """Store each row's WEIGHT, cells and FRACTION of a cell. Return the range of rows stored."""
-    # One table serves every column if the velocities do not vary along the line.
-    table, x = tables[min(column, len(tables) - 1)], column * settings.dx
-    gain = splat(table, 1)
-    if settings.aperture.slope:
-        distance = abs(x - trace[CENTRE])
-        if distance >= settings.aperture.zero:
-            return 0, 0
-        gain = _ramp(splat(table, distance), settings.aperture)
-    start, stop = _arrivals(table, trace, x, gain, settings, work, indices)
-    if settings.weighted and settings.converted:
-        _weigh_converted(table, start, stop, work)
-    elif settings.weighted:
-        _weigh_unconverted(start, stop, work)
-    if settings.dip.slope or settings.stretch.slope or settings.widest:
-        _limit(table, trace, x, start, stop, settings, work, indices)
-    return start, stop
+class Medium(NamedTuple):
+    """A strip as one trace sees it at one column, or at all if velocity depends on time alone."""
+
+    down_squared: Vector
+    up_squared: Vector
+    down_times_up: Vector
+    p_slowness: Vector
+    s_slowness: Vector
+    ratio: Vector
+    gain: Vector
+
+
+class Rays(NamedTuple):
+    """The two rays to each point: their times, the horizontal parts of those, and ts tg cos θ."""
+
+    ts: Vector
+    tg: Vector
+    out: Vector
+    back: Vector
+    cosine: Vector
 
 
 @inline
-def _arrivals(
-    table: Array,
-    trace: Array,
-    x: float,
-    gain: Vector,
-    settings: Settings,
-    work: Array,
-    indices: Array,
-) -> tuple[int, int]:
-    """Store the traveltimes, and start the weights: zero for the arrivals that do not count."""
-    rows = table.shape[1]
+def read_medium(table: Array, surface: Array, trace: Array, settings: Settings) -> Medium:
+    """Read one column of a strip's table. ``surface`` is the first strip's table there."""
     # Sources and receivers reach the datum vertically, at the shallowest velocities.
-    source_shift = trace[SOURCE_DEPTH] * table[P_SLOWNESS, 0]
-    receiver_shift = trace[RECEIVER_DEPTH] * table[S_SLOWNESS, 0]
-    from_source, from_receiver = x - trace[SOURCE_X], x - trace[RECEIVER_X]
-    zero, spare = splat(table, 0), load(work, SPARE * rows)
-    start, stop = rows, 0
-    for k in range(0, rows, LANES):
-        down = load(table, DOWN * rows + k) - source_shift
-        up = load(table, UP * rows + k) - receiver_shift
-        out = load(table, P_SLOWNESS * rows + k) * from_source
-        back = load(table, S_SLOWNESS * rows + k) * from_receiver
-        ts, tg = square_root(down * down + out * out), square_root(up * up + back * back)
-        recorded = smaller(ts + tg - settings.earliest, settings.latest - (ts + tg))
-        live = smaller(recorded, smaller(down, up) - settings.clearance)
-        position = where_positive(live, (ts + tg) * settings.rate + settings.origin, spare)
-        cell = round_down(position)
-        store(indices, ARRIVAL * rows + k, convert(indices, cell))
-        store(work, FRACTION * rows + k, position - cell)
-        weight = gain
-        if settings.weighted:
-            depth = load(table, RATIO * rows + k) * down + up
-            weight *= depth * load(table, FACTOR * rows + k)
-        store(work, WEIGHT * rows + k, where_positive(live, weight, zero))
-        store(work, SOURCE_TIME * rows + k, ts)
-        store(work, RECEIVER_TIME * rows + k, tg)
-        store(work, COSINE * rows + k, down * up + out * back)
-        if any_positive(live):
-            start, stop = min(start, k), k + LANES
-    return start, stop
+    down = load(table, DOWN * LANES) - trace[SOURCE_DEPTH] * surface[P_SLOWNESS, 0]
+    up = load(table, UP * LANES) - trace[RECEIVER_DEPTH] * surface[S_SLOWNESS, 0]
+    down = where_in(smaller(down, up), settings.clearance, math.inf, down, splat(table, NEVER))
+    ratio, gain = load(table, RATIO * LANES), splat(table, 1)
+    if settings.weighted:
+        gain = (ratio * down + up) * load(table, FACTOR * LANES)
+    p_slowness, s_slowness = load(table, P_SLOWNESS * LANES), load(table, S_SLOWNESS * LANES)
+    return Medium(down * down, up * up, down * up, p_slowness, s_slowness, ratio, gain)
 
 
 @inline
-def _weigh_converted(table: Array, start: int, stop: int, work: Array) -> None:
-    """Finish W, arranged for one root and one division."""
-    for k in range(start, stop, LANES):
-        ts, tg, product, opening = _rays(work, k)
-        ratio = load(table, RATIO * table.shape[1] + k)
-        scaled = ratio * ratio * ts
-        root = square_root((scaled + tg) * _bisector(ratio, product, opening))
-        numerator = opening * (tg * tg + scaled * scaled) * (scaled + tg)
-        _scale_weights(work, k, divide(numerator, product * product * root))
+def find_rays(medium: Medium, from_source: float, from_receiver: float) -> Rays:
+    """Return the rays to a column at these horizontal distances."""
+    out: Any = medium.p_slowness * from_source
+    back: Any = medium.s_slowness * from_receiver
+    ts = square_root(out * out + medium.down_squared)
+    tg = square_root(back * back + medium.up_squared)
+    return Rays(ts, tg, out, back, out * back + medium.down_times_up)
 
 
 @inline
-def _weigh_unconverted(start: int, stop: int, work: Array) -> None:
-    """Finish W where γ is 1."""
-    for k in range(start, stop, LANES):
-        ts, tg, product, opening = _rays(work, k)
-        root = square_root(opening * (0.5 * (ts + tg)))
-        _scale_weights(work, k, root * divide(ts * ts + tg * tg, product * product))
+def weigh(medium: Medium, rays: Rays, settings: Settings) -> Vector:
+    """Return W, arranged for one root and one division."""
+    if not settings.weighted:
+        return medium.gain
+    ts, tg = rays.ts, rays.tg
+    product, opening = _opening(rays)
+    if settings.converted:
+        scaled = medium.ratio * medium.ratio * ts
+        under_root = (scaled + tg) * _bisector(medium.ratio, product, opening)
+        numerator = opening * (scaled + tg) * (tg * tg + scaled * scaled)
+    else:
+        under_root = opening * (ts + tg)
+        numerator = under_root * (ts * ts + tg * tg) * math.sqrt(0.5)
+    return divide(medium.gain * numerator, product * product) * inverse_root(under_root)
 
 
 @inline
-def _limit(
-    table: Array,
-    trace: Array,
-    x: float,
-    start: int,
-    stop: int,
-    settings: Settings,
-    work: Array,
-    indices: Array,
-) -> None:
-    """Apply what depends on the directions of the rays: the two tapers, and anti-aliasing."""
-    rows = table.shape[1]
-    from_source, from_receiver = x - trace[SOURCE_X], x - trace[RECEIVER_X]
-    for k in range(start, stop, LANES):
-        ts, tg, product, opening = _rays(work, k)
-        ratio = load(table, RATIO * rows + k)
-        # The horizontal slowness of each ray, times vp ts tg.
-        source = load(table, P_SLOWNESS * rows + k) * from_source * tg
-        receiver = load(table, S_SLOWNESS * rows + k) * from_receiver * ratio * ts
-        factor = splat(table, 1)
-        if settings.dip.slope or settings.stretch.slope:
-            # The sum of the slowness vectors is normal to the reflector, and its length
-            # against that at normal incidence is one over the stretch.
-            length = square_root(_bisector(ratio, product, opening) * product)
-            if settings.dip.slope:
-                factor *= _ramp(divide(absolute(source + receiver), length), settings.dip)
-            if settings.stretch.slope:
-                factor *= _ramp(divide(length, product * (1 + ratio)), settings.stretch)
-        if settings.widest:
-            # How much the arrival moves to the next trace or column, in whole cells.
-            change = larger(
-                absolute(source * settings.source_step + receiver * settings.receiver_step),
-                absolute((source + receiver) * settings.dx),
-            ) * divide(load(table, P_SLOWNESS * rows + k) * settings.rate, product)
-            width = smaller(larger(round_down(change + 0.5), 1), settings.widest)
-            factor = divide(factor, width * width)
-            cell = load(indices, ARRIVAL * rows + k)
-            store(indices, EARLY * rows + k, add_indices(cell, convert(indices, 0 - width)))
-            store(indices, LATE * rows + k, add_indices(cell, convert(indices, width)))
-        _scale_weights(work, k, factor)
+def limit(
+    medium: Medium, rays: Rays, from_centre: float, settings: Settings, limits: Limits
+) -> tuple[Vector, Vector]:
+    """Return what the tapers and anti-aliasing do to W, and the triangle's half-width in cells."""
+    product, opening = _opening(rays)
+    # The horizontal slowness of each ray, times vp ts tg.
+    source, receiver = rays.out * rays.tg, rays.back * medium.ratio * rays.ts
+    ones: Any = 0 * medium.ratio + 1
+    factor = width = ones
+    if limits.aperture.slope:
+        factor = _ramp(ones * abs(from_centre), limits.aperture)
+    if limits.dip.slope or limits.stretch.slope:
+        # The sum of the slowness vectors is normal to the reflector, and its length
+        # against that at normal incidence is one over the stretch.
+        length = square_root(_bisector(medium.ratio, product, opening) * product)
+        if limits.dip.slope:
+            factor *= _ramp(divide(absolute(source + receiver), length), limits.dip)
+        if limits.stretch.slope:
+            factor *= _ramp(divide(length, product * (1 + medium.ratio)), limits.stretch)
+    if limits.widest:
+        # How much the arrival moves to the next trace or column, in whole cells.
+        change = larger(
+            absolute(source * limits.source_step + receiver * limits.receiver_step),
+            absolute((source + receiver) * settings.dx),
+        ) * divide(medium.p_slowness * settings.rate, product)
+        width = smaller(larger(round_down(change + 0.5), 1), limits.widest)
+        factor = divide(factor, width * width)
+    return factor, width
 
 
 @inline
-def _rays(work: Array, k: int) -> tuple[Vector, Vector, Vector, Vector]:
-    """Return ts, tg, their product, and their product times 1 + cos θ."""
-    rows = work.shape[1]
-    ts, tg = load(work, SOURCE_TIME * rows + k), load(work, RECEIVER_TIME * rows + k)
-    product = ts * tg
-    return ts, tg, product, larger(product + load(work, COSINE * rows + k), _GRAZING)
+def columns_in_reach(
+    least: Array, trace: Array, first: int, stop: int, settings: Settings, limits: Limits | None
+) -> tuple[int, int]:
+    """Narrow a range of columns to those whose arrivals can count.
+
+    ``least`` holds the strip's smallest vertical times and slownesses, then the surface's largest
+    slownesses.
+    """
+    if limits is not None:
+        first, stop = _columns_in_aperture(trace, first, stop, settings.dx, limits.aperture)
+    while first < stop:
+        before = _columns_too_late(least, trace, first, settings)
+        after = _columns_too_late(least, trace, stop - 1, settings)
+        if before + after == 0:
+            break
+        first, stop = first + before, stop - after
+    return first, stop
+
+
+@inline
+def _columns_in_aperture(
+    trace: Array, first: int, stop: int, dx: float, aperture: Ramp
+) -> tuple[int, int]:
+    if not aperture.slope:
+        return first, stop
+    # Clipped as floats, since a far trace's column need not fit in an integer.
+    low, high = (trace[CENTRE] - aperture.zero) / dx + 1, (trace[CENTRE] + aperture.zero) / dx + 1
+    return int(min(max(low, first), stop)), int(min(max(high, first), stop))
+
+
+@inline
+def _columns_too_late(least: Array, trace: Array, column: int, settings: Settings) -> int:
+    """Count the columns, from this one in either direction, that surely arrive too late."""
+    down = max(least[DOWN] - max(trace[SOURCE_DEPTH], 0.0) * least[-2], 0.0)
+    up = max(least[UP] - max(trace[RECEIVER_DEPTH], 0.0) * least[-1], 0.0)
+    out = least[P_SLOWNESS] * (column * settings.dx - trace[SOURCE_X])
+    back = least[S_SLOWNESS] * (column * settings.dx - trace[RECEIVER_X])
+    excess = math.sqrt(down * down + out * out) + math.sqrt(up * up + back * back) - settings.latest
+    steepest = (least[P_SLOWNESS] + least[S_SLOWNESS]) * settings.dx
+    return int(min(excess / steepest, 1e9)) + 1 if excess > 0 else 0
+
+
+@inline
+def _opening(rays: Rays) -> tuple[Vector, Vector]:
+    """Return ts tg, and ts tg (1 + cos θ)."""
+    product = rays.ts * rays.tg
+    return product, larger(product + rays.cosine, _GRAZING)
 
 
 @inline
 def _bisector(ratio: Vector, product: Vector, opening: Vector) -> Vector:
     """Return ts tg (1 + 2γ cos θ + γ²), as a sum that cannot be negative."""
     return (ratio - 1) * (ratio - 1) * product + (ratio + ratio) * opening
-
-
-@inline
-def _scale_weights(work: Array, k: int, factor: Vector) -> None:
-    """Multiply the weights by a factor, which may be NaN where they are zero."""
-    weight = load(work, WEIGHT * work.shape[1] + k)
-    store(work, WEIGHT * work.shape[1] + k, where_positive(weight, weight * factor, weight))
 
 
 @inline

@@ -1,7 +1,8 @@
-"""The loop over blocks of traces and tiles of the image, on threads."""
+"""The loop over blocks of traces and strips of the image, on threads."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from ..runtime.arrays import Array, peak_scale
 from ..runtime.simd import LANES, aligned_zeros
 from ..runtime.threads import ordered_map, run_all, stop_if_cancelled
 from . import kernels
-from .ray_kernels import CENTRE, LATE, RECEIVER_X, P_SLOWNESS, SOURCE_X, SPARE, Settings
+from .ray_kernels import CENTRE, P_SLOWNESS, RECEIVER_X, S_SLOWNESS, SOURCE_X, Limits, Settings
 from .shaping import Shaping
 
 # Neither depends on the threads, so neither does the order of any sum.
 _BLOCK_TRACES = 64
-_TILE_POINTS = 2**15
+_TILE_POINTS = 2**16
 
 
 class _Block(NamedTuple):
@@ -37,6 +38,7 @@ class Summation:
     nt: int
     tables: Array
     settings: Settings
+    limits: Limits | None
     shaping: Shaping
     scale: float
     threads: int
@@ -46,14 +48,18 @@ class Summation:
     wavelets: Array
     signs: Array
     _blocks: list[_Block] = field(init=False)
+    _least: Array = field(init=False)
 
     def __post_init__(self) -> None:
         dx, columns = self.settings.dx, self.dims[1]
+        least = self.tables[:, :, : S_SLOWNESS + 1].min(axis=(1, 3))
+        surface = self.tables[0, :, [P_SLOWNESS, S_SLOWNESS], 0].max(axis=1)
+        self._least = np.column_stack([least, np.tile(surface, (len(least), 1))]).astype(float)
         # No ray is faster than the fastest P wave, and none leaves the aperture.
         centres = (self.traces[:, SOURCE_X] + self.traces[:, RECEIVER_X]) / 2
-        reach = self.settings.latest / (2 * float(self.tables[:, P_SLOWNESS].min()))
-        if self.settings.aperture.slope:
-            centres, reach = self.traces[:, CENTRE], self.settings.aperture.zero
+        reach = self.settings.latest / (2 * self._least[:, P_SLOWNESS].min())
+        if self.limits and self.limits.aperture.slope:
+            centres, reach = self.traces[:, CENTRE], self.limits.aperture.zero
         self._blocks = []
         for offset_class in np.unique(self.classes):
             members = np.flatnonzero(self.classes == offset_class)
@@ -66,22 +72,23 @@ class Summation:
     def live_traces(self) -> Array:
         """Return a mask of the traces that some image point reaches."""
         live = np.zeros(len(self.traces), bool)
-        kernels.find_live(live, self.dims[1], self.traces, *self._kernel_arguments())
+        arguments = (self.traces, self.tables, self._least, self.settings, self.limits)
+        kernels.find_live(live, self.dims[1], *arguments)
         return live
 
     def forward(self, gathers: Array) -> Array:
         """Demigrate."""
         dtype, peak = self.tables.dtype, peak_scale(gathers)
-        padded = aligned_zeros((*self.dims[:2], self.tables.shape[2]), dtype)
-        np.divide(gathers, peak, out=padded[..., : self.dims[2]])
+        strips = aligned_zeros((self.dims[0], len(self.tables), self.dims[1], LANES), dtype)
+        for strip, rows in self._rows_of_strips(strips, gathers):
+            np.divide(rows, peak, out=strip)
         data = np.empty((len(self.traces), self.nt), dtype)
 
         def demigrate(block: _Block) -> None:
             cells = self._cells(block)
-            image = padded[block.offset_class, block.first : block.stop]
-            self._sweep(kernels.spray, block, image, cells)
+            self._sweep(True, block, strips[block.offset_class], 0, cells)
             fine = np.zeros(cells.shape[:2], dtype)
-            kernels.cells_to_traces(cells, fine, self.settings.widest > 0)
+            kernels.cells_to_traces(cells, fine, self.shaping.widest > 0)
             traces = self.shaping.forward(fine, self.wavelets[block.traces])
             traces *= self.signs[block.traces, None]
             data[block.traces] = _rescaled(traces, peak * self.scale)
@@ -97,34 +104,47 @@ class Summation:
             traces = data[block.traces] / peak * self.signs[block.traces, None]
             fine = self.shaping.backward(traces, self.wavelets[block.traces])
             cells = self._cells(block)
-            kernels.traces_to_cells(cells, fine, self.settings.widest > 0)
-            image = aligned_zeros((block.stop - block.first, self.tables.shape[2]), dtype)
-            self._sweep(kernels.collect, block, image, cells)
-            return image[:, : self.dims[2]]
+            kernels.traces_to_cells(cells, fine, self.shaping.widest > 0)
+            image = aligned_zeros((len(self.tables), block.stop - block.first, LANES), dtype)
+            self._sweep(False, block, image, block.first, cells)
+            return image
 
-        gathers = np.zeros(self.dims, dtype)
+        strips = np.zeros((self.dims[0], len(self.tables), self.dims[1], LANES), dtype)
         images = ordered_map(migrate, self._blocks, self.threads)
         for block, image in zip(self._blocks, images, strict=True):
-            gathers[block.offset_class, block.first : block.stop] += image
+            strips[block.offset_class, :, block.first : block.stop] += image
+        gathers = np.empty(self.dims, dtype)
+        for strip, rows in self._rows_of_strips(strips, gathers):
+            rows[...] = strip
         return _rescaled(gathers, peak * self.scale)
 
+    def _rows_of_strips(self, strips: Array, gathers: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield views of the same points in the kernels' layout and in the user's."""
+        for number in range(len(self.tables)):
+            rows = gathers[..., number * LANES : (number + 1) * LANES]
+            yield strips[:, number, :, : rows.shape[-1]], rows
+
     def _cells(self, block: _Block) -> Array:
-        dtype = np.float64 if self.settings.widest else self.tables.dtype
+        dtype = np.float64 if self.shaping.widest else self.tables.dtype
         return aligned_zeros((block.traces.size, self.shaping.size, 2), dtype)
 
-    def _sweep(self, kernel: Any, block: _Block, image: Array, cells: Array) -> None:
-        """Run a kernel over tiles of the image small enough to stay in the cache."""
-        arguments = (cells, self.traces[block.traces], *self._kernel_arguments())
-        width = max(1, _TILE_POINTS // image.shape[1])
-        for start in range(0, len(image), width):
+    def _sweep(self, forward: bool, block: _Block, image: Array, first: int, cells: Array) -> None:
+        """Run the kernel over a few strips at a time, which stay in the cache for every trace."""
+        dtype = self.tables.dtype
+        work = kernels.Work(
+            aligned_zeros((kernels.QUEUE, kernels.USED + 1, LANES), np.int32),
+            aligned_zeros((kernels.QUEUE, 2, LANES), cells.dtype),
+            aligned_zeros((kernels.QUEUE, 2, LANES), dtype),
+            np.empty(self.dims[1] + 1, dtype),
+            np.empty(self.dims[1] + 1, dtype),
+            np.arange(LANES, dtype=dtype) + (self.shaping.widest + 1),
+        )
+        arguments = (image, first, cells, self.traces[block.traces], self.tables, self._least)
+        count = max(1, _TILE_POINTS // (LANES * max(1, block.stop - block.first)))
+        for start in range(0, len(image), count):
             stop_if_cancelled()
-            kernel(image[start : start + width], block.first + start, *arguments)
-
-    def _kernel_arguments(self) -> tuple[Array, Settings, Array, Array]:
-        rows = self.tables.shape[2]
-        work = aligned_zeros((SPARE + 1, rows), self.tables.dtype)
-        work[SPARE, :LANES] = self.settings.widest + 1 + np.arange(LANES)
-        return self.tables, self.settings, work, aligned_zeros((LATE + 1, rows), np.int32)
+            strips = (start, min(start + count, len(image)))
+            kernels.sweep(forward, *arguments, strips, self.settings, self.limits, work)
 
 
 def _rescaled(values: Array, factor: float) -> Array:

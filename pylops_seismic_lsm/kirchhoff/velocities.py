@@ -11,8 +11,8 @@ from ..geometry.checks import check_type, describe_node, model_array, warn
 from ..geometry.grid import Grid
 from ..geometry.survey import Survey
 from ..runtime.arrays import Array, finite_array, first_index
-from ..runtime.simd import aligned_zeros, whole_vectors
-from .ray_kernels import DOWN, FACTOR, P_SLOWNESS, RATIO, S_SLOWNESS, UP
+from ..runtime.simd import LANES, aligned_zeros, whole_vectors
+from .ray_kernels import DOWN, FACTOR, NEVER, P_SLOWNESS, RATIO, S_SLOWNESS, UP
 
 Velocity = ArrayLike | Callable[..., ArrayLike]
 
@@ -79,18 +79,25 @@ def _on_grid(name: str, velocity: Velocity, grid: Grid) -> Array:
 def ray_tables(
     grid: Grid, down: Array, up: Array, unit: float, dtype: np.dtype[Any]
 ) -> tuple[Array, float]:
-    """Return a table a column, with times in ``unit`` seconds, and the factor left out of W."""
+    """Return the tables, with times in ``unit`` seconds, and the factor left out of W.
+
+    They are ``(nstrips, ncolumns, FACTOR + 1, LANES)``, and one column may serve for all.
+    """
     rows = grid.shape[1]
-    ratio, time, fastest = down / up, grid.axes[1] / unit, down.max()
-    fields = np.empty((len(down), FACTOR + 1, rows))
-    fields[:, DOWN] = time / (1 + ratio)
-    fields[:, UP] = time * ratio / (1 + ratio)
-    fields[:, P_SLOWNESS] = 1 / (down * unit)
-    fields[:, S_SLOWNESS] = 1 / (up * unit)
-    fields[:, RATIO] = ratio
-    fields[:, FACTOR] = (fastest / down) ** 2 / (4 * ratio**3)
-    tables = aligned_zeros((*fields.shape[:2], whole_vectors(rows)), dtype)
-    tables[..., :rows], tables[..., rows:] = fields, fields[..., -1:]
-    # The rows that fill the last vector lie far above every source, so they never count.
-    tables[:, DOWN, rows:] = -1e6
+    padding = ((0, 0), (0, whole_vectors(rows) - rows))
+    down, up = np.pad(down, padding, "edge"), np.pad(up, padding, "edge")
+    # The rows that fill the last strip lie far after the record, so they never count.
+    time = np.pad(grid.axes[1] / unit, padding[1], constant_values=NEVER)
+    ratio, fastest = down / up, down.max()
+    fields = {
+        DOWN: time / (1 + ratio),
+        UP: time * ratio / (1 + ratio),
+        P_SLOWNESS: 1 / (down * unit),
+        S_SLOWNESS: 1 / (up * unit),
+        RATIO: ratio,
+        FACTOR: (fastest / down) ** 2 / (4 * ratio**3),
+    }
+    tables = aligned_zeros((time.size // LANES, len(down), len(fields), LANES), dtype)
+    for field, values in fields.items():
+        tables[:, :, field] = values.reshape(len(down), -1, LANES).swapaxes(0, 1)
     return tables, unit**0.5 / fastest**2
