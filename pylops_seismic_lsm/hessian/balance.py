@@ -17,6 +17,8 @@ from .layout import lengths
 # The target is silent where its amplitude is below these shares of its RMS: of that of the
 # surroundings, and of that of all its panels.
 _QUIET, _SILENT = 3e-2, 1e-4
+# Below this share of its RMS, the blurred image is rounding error.
+_ROUND_OFF = 1e-7
 
 
 class Balanced(NamedTuple):
@@ -55,6 +57,15 @@ def window_widths(
     return widths
 
 
+def typical_light(light: Array, weights: Array) -> float:
+    """Return a median, which neither the glare beside a source nor a wide shadow can sway."""
+
+    def quantile(share: float, counted: Array) -> float:
+        return float(np.quantile(light, share, weights=counted, method="inverted_cdf"))
+
+    return quantile(0.5, weights * (light > 1e-3 * quantile(0.9, weights)))
+
+
 def balance(
     target: Array, blurred: Array, window: Sequence[float], stabilization: float
 ) -> Balanced:
@@ -63,33 +74,36 @@ def balance(
     first, second = target / np.float64(scales[0]), blurred / np.float64(scales[1])
     space = tuple(range(1, blurred.ndim))
 
-    def near(values: Array) -> Array:
-        return gaussian_filter(values, window, axes=space, truncate=3.0)
+    def near(values: Array, share: float = 1.0) -> Array:
+        return gaussian_filter(values, np.multiply(share, window), axes=space, truncate=3.0)
 
     def around(values: Array) -> Array:
         sizes = [2 * round(3 * width) + 1 for width in window]
         return uniform_filter(uniform_filter(values, sizes, axes=space), sizes, axes=space)
 
-    power = near(first**2)
+    power, blurred_power = near(first**2), near(second**2)
     padded_power = power + _QUIET**2 * np.abs(around(power)) + _SILENT**2 * power.mean()
-    ratio = np.sqrt(near(second**2) / padded_power)
+    ratio = np.sqrt(blurred_power / padded_power)
     trust = np.broadcast_to((power / padded_power) ** 2, ratio.shape)
-    # A mean of logarithms is not swayed by the few samples that lie against a source. All panels
-    # share it, so that one with hardly any data is not raised to the level of the others.
     weight = trust * np.sqrt(np.minimum(power / power.mean(), 1)) * (ratio > 0)
     if not weight.any():
         raise ValueError(
             "blurred is zero wherever target has events, so no filter can be fitted. "
             "Give the target after modelling and migration: L.H @ L @ target."
         )
-    typical = np.exp(np.average(np.log(ratio + (ratio == 0)), weights=weight))
+    # All panels share it, so that one with hardly any data is not raised to the others' level.
+    typical = typical_light(ratio, weight)
     # Silence says nothing about the ratio, so there it is taken from further away.
     evidence = trust * np.log(np.maximum(ratio / typical, min(stabilization, 0.1) ** 2))
     response = np.exp(
         (near(evidence) + 1e-2 * around(evidence)) / (near(trust) + 1e-2 * around(trust) + 1e-4)
     )
     level = 1 / np.sqrt(padded_power)
-    gain = (1 + stabilization**2) * response / (response**2 + stabilization**2)
+    # Noise is quiet too, but unlike silence it does not come back from the operator. A narrow
+    # window keeps the light from spilling over the edge of a shadow.
+    sent, returned = near(first**2, 0.4), near((second / typical) ** 2, 0.4)
+    fade = np.sqrt(returned / (returned + stabilization**2 * sent + _ROUND_OFF**2 * power.mean()))
+    gain = (1 + stabilization**2) * fade / np.hypot(response, stabilization)
     return Balanced(
         np.broadcast_to(level * first, blurred.shape),
         level * second / (typical * response),

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy.ndimage import gaussian_filter
 
-from ..geometry.scalars import positive_number
+from ..geometry.scalars import positive_number, whole_number
 from ..geometry.survey import Survey
 from ..runtime.arrays import Array
 from ..runtime.threads import ordered_map, thread_count
@@ -49,7 +49,8 @@ class CurveletFilter(FittedFilter):
                  {\langle |c_1|^2 \rangle + \epsilon^2 \langle |c_0|^2 \rangle}
 
     minimises equation 9 of Wang, Gomes, Zhang and Wang (2016) over a window
-    :math:`\langle \cdot \rangle` within each wedge.
+    :math:`\langle \cdot \rangle` within each wedge. Further passes put the filtered image in the
+    place of :math:`c_1`, and multiply :math:`s` by what they find.
     """
 
     def __init__(
@@ -68,6 +69,7 @@ class CurveletFilter(FittedFilter):
         window: float | Sequence[float] | None = None,
         damp: float = 0.05,
         stabilization: float = 0.01,
+        niter: int = 3,
         scales: int | None = None,
         wedges: int = 3,
         ndim: int | None = None,
@@ -95,6 +97,8 @@ class CurveletFilter(FittedFilter):
             given up. None is raised by more than ``0.5 / damp`` against them.
         stabilization : float, optional
             Likewise for places, as a share of the typical illumination.
+        niter : int, optional
+            Passes of the fit, each of which refines the last. They cost no migration.
         scales, wedges : int, optional
             As for `Curvelet`. By default there are enough scales to tell the dips apart at the
             dominant wavelength.
@@ -121,13 +125,14 @@ class CurveletFilter(FittedFilter):
             scales = _scales(wavelength, panels.shape)
         damp = positive_number("damp", damp)
         stabilization = positive_number("stabilization", stabilization)
+        niter = whole_number("niter", niter)
         workers = min(thread_count(threads), panels.count)
         curvelet = Curvelet(
             panels.shape, scales=scales, wedges=wedges, dtype=result_dtype(dtype, images)
         )
         even = balance(guides, images, widths, stabilization)
         weights = ordered_map(
-            lambda i: _weights(curvelet, even.target[i], even.blurred[i], widths, damp),
+            lambda i: _weights(curvelet, even.target[i], even.blurred[i], widths, damp, niter),
             range(panels.count),
             workers,
         )
@@ -146,8 +151,7 @@ class CurveletFilter(FittedFilter):
         return root
 
     def _filter(self, index: int, panel: Array, transpose: bool) -> Array:
-        coefficients = self.curvelet._forward(panel).reshape(-1, 2)
-        return self.curvelet._backward((coefficients * self._weights[index][:, None]).ravel())
+        return _weighted(self.curvelet, self.curvelet._forward(panel), self._weights[index])
 
     def _describe(self) -> str:
         return f"{len(self._panels.shape)}-D panels, {self.curvelet.scales} scales"
@@ -160,22 +164,46 @@ def _scales(wavelength: float, shape: tuple[int, ...]) -> int:
     return min(max(round(math.log2(wavelength) + 1), fewest), most, most_scales(shape))
 
 
+def _weighted(curvelet: Curvelet, coefficients: Array, weights: Array) -> Array:
+    """Return the image of coefficients, each complex one of which has a weight."""
+    return curvelet._backward((coefficients.reshape(-1, 2) * weights[:, None]).ravel())
+
+
 def _weights(
-    curvelet: Curvelet, target: Array, blurred: Array, window: Sequence[float], damp: float
+    curvelet: Curvelet,
+    target: Array,
+    blurred: Array,
+    window: Sequence[float],
+    damp: float,
+    niter: int,
 ) -> Array:
     """Return ``|s|`` for each complex coefficient of one balanced panel."""
-    first, second = (
-        chain.from_iterable(curvelet.wedges(curvelet._forward(image)))
-        for image in (target, blurred)
-    )
-    weights = []
-    for wanted, given in zip(first, second, strict=True):
-        steps = np.divide(curvelet.padded_shape, wanted.shape)
+
+    def complex_of(coefficients: Array) -> Array:
+        return coefficients.view(np.result_type(curvelet.dtype, 1j))
+
+    coefficients = curvelet._forward(blurred)
+    wanted, given = complex_of(curvelet._forward(target)), complex_of(coefficients)
+    floor = damp**2 * _averaged(curvelet, abs(wanted) ** 2, window).real
+    weights = np.ones(wanted.size, curvelet.dtype)
+    for step in range(niter):
+        if step:
+            # Wedges overlap, so each got a blend of its neighbours' weights. Fit what is left.
+            given = complex_of(curvelet._forward(_weighted(curvelet, coefficients, weights)))
+        match = abs(_averaged(curvelet, wanted * given.conj(), window))
+        energy = _averaged(curvelet, abs(given) ** 2, window).real + floor * weights**2
+        weights *= ((1 + damp**2) * match + _EMPTY**2) / (energy + _EMPTY**2)
+    return weights
+
+
+def _averaged(curvelet: Curvelet, values: Array, window: Sequence[float]) -> Array:
+    """Average one value a complex coefficient over a window within each wedge."""
+    averages = values.astype(np.result_type(curvelet.dtype, 1j))
+    for wedge in chain.from_iterable(curvelet.wedges(averages.view(curvelet.dtype))):
+        steps = np.divide(curvelet.padded_shape, wedge.shape)
         widths = np.maximum(window / steps, _LEAST_WINDOW)
         # The transform is periodic: the coefficients just before an edge are at the far end.
-        match, energy = (
-            gaussian_filter(values, widths, mode="wrap", truncate=3.0)
-            for values in (wanted * given.conj(), abs(given) ** 2 + abs(damp * wanted) ** 2)
+        wedge[...] = gaussian_filter(
+            wedge if np.iscomplexobj(values) else wedge.real, widths, mode="wrap", truncate=3.0
         )
-        weights.append(((1 + damp**2) * abs(match) + _EMPTY**2) / (energy + _EMPTY**2))
-    return np.concatenate(weights, axis=None, dtype=curvelet.dtype)
+    return averages

@@ -7,11 +7,14 @@ from functools import reduce
 import numpy as np
 import pylops
 from scipy import fft
+from scipy.ndimage import uniform_filter
 
 from ..runtime.arrays import Array, peak_scale
 from .spread import Spread
 
-TAPER = 0.5
+# At the edge of a shadow the light falls faster than the lattice can follow. There, less than this
+# share of the surroundings' light is not made up for.
+_SHADOW = 0.25
 
 
 def divide(spread: Spread, damp: float, stabilization: float) -> Spread:
@@ -81,7 +84,10 @@ def _sparse_solution(
 
 def _inverse_root(spread: Spread, stabilization: float) -> Array:
     """Return the square root of the inverse illumination, which fades where there is none."""
-    return np.sqrt(spread.light) / np.hypot(spread.light, stabilization)
+    floor = np.hypot(stabilization, _SHADOW * uniform_filter(spread.light, spread.size))
+    return (np.sqrt(spread.light * (1 + _SHADOW**2)) / np.hypot(spread.light, floor)).astype(
+        spread.light.dtype
+    )
 
 
 def _inverse_filters(spread: Spread, damp: float) -> Array:
@@ -89,7 +95,7 @@ def _inverse_filters(spread: Spread, damp: float) -> Array:
     size = [2 * n - 1 for n in spread.size]
     shape = [fft.next_fast_len(3 * n, real=True) for n in spread.size]
     lags, inverse_lags = (np.ix_(*(np.arange(n) - n // 2 for n in s)) for s in (spread.size, size))
-    taper, inverse_taper = _taper(spread.size, TAPER), _taper(size)
+    taper, inverse_taper = _taper(spread.size), _taper(size)
     filters = np.empty((*spread.lattice.shape, *size), spread.filters.dtype)
     psf = np.zeros(shape)
     for node in np.ndindex(spread.lattice.shape):
@@ -102,9 +108,9 @@ def _inverse_filters(spread: Spread, damp: float) -> Array:
     return filters
 
 
-def _taper(size: Sequence[int], t=0.5) -> Array:
+def _taper(size: Sequence[int]) -> Array:
     """Return a window whose outer half falls as a cosine."""
-    ramps = (np.minimum((1 - np.abs(np.linspace(-1, 1, n + 2)[1:-1])) / t, 1) for n in size)
+    ramps = (np.minimum((1 - np.abs(np.linspace(-1, 1, n + 2)[1:-1])) * 2, 1) for n in size)
     return reduce(np.multiply.outer, (np.sin(np.pi / 2 * ramp) ** 2 for ramp in ramps))
 
 

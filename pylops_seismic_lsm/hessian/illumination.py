@@ -99,7 +99,8 @@ class Illumination(Operator):
     def _forward(self, model: Array) -> Array:
         return self.weights * model
 
-    _backward = _forward
+    def _backward(self, data: Array) -> Array:
+        return self.weights * data
 
     def _describe(self) -> str:
         return f"{self.method}, weights from {self.weights.min():.3g} to {self.weights.max():.3g}"

@@ -31,8 +31,8 @@ class PSFHessian(SpreadOperator):
 
     Notes
     -----
-    The operator is :math:`W (A + A^T) W / 2`, which is symmetric as the Hessian is. :math:`W^2` is
-    the peak of the PSFs, interpolated in its logarithm. :math:`A` replaces each sample by its PSF
+    The operator is :math:`W (A + A^T) W / 2`, which is symmetric as the Hessian is. :math:`W` is
+    the square root of the PSFs' peaks, interpolated. :math:`A` replaces each sample by its PSF
     with :math:`W` taken out, interpolated linearly between the nodes (Lecomte, 2008; Fletcher and
     others, 2016).
     """

@@ -8,10 +8,11 @@ import numpy as np
 from ..runtime.arrays import Array, peak_scale
 from ..runtime.operator import Operator
 from ..runtime.threads import thread_count
+from .balance import typical_light
 from .nonstationary import Lattice, convolve
 
-# A share of the typical peak, which stands in for that of an unlit PSF under the logarithm.
-_UNLIT = 1e-3
+# A share of the typical peak, which keeps an unlit PSF from being divided by zero.
+_UNLIT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -37,14 +38,14 @@ class Spread:
                 "The point spread functions are all zero: the operator lights none of the "
                 "scatterers. Check that the record is long enough and the survey over the grid."
             )
-        typical = np.exp(np.average(np.log(peaks + (peaks == 0)), weights=np.sqrt(peaks)))
-        light = np.exp(lattice.interpolate(np.log(peaks / typical + _UNLIT)))
+        typical = typical_light(peaks, np.sign(peaks))
+        light = lattice.interpolate(np.sqrt(peaks / typical + _UNLIT)) ** 2
         root = np.pad(np.sqrt(light), [(n, n) for n in middle], mode="edge")
         filters = np.empty(psfs.shape, dtype)
         for node in np.ndindex(lattice.shape):
             around = root[surroundings(lattice, node, size)]
             filters[node] = psfs[node] / (typical * around * around[middle])
-        return cls(lattice, filters, light.astype(dtype), float(typical), threads)
+        return cls(lattice, filters, light.astype(dtype), typical, threads)
 
     @property
     def size(self) -> tuple[int, ...]:
@@ -76,7 +77,8 @@ class SpreadOperator(Operator):
         blurred = root * self._spread.blur(root * (model / scale))
         return blurred * np.float64(scale * self._spread.typical)
 
-    _backward = _forward
+    def _backward(self, data: Array) -> Array:
+        return self._forward(data)
 
     def _describe(self) -> str:
         return f"{self._spread.lattice.shape} filters of size {self._spread.size}"
