@@ -71,6 +71,7 @@ def image(
     matplotlib.axes.Axes
     """
     check_type("grid", grid, Grid)
+    _check_clip(clip)
     array = shaped_array("The image", values, grid.shape)
     names = "xyz" if grid.ndim == 3 else "xz"
     labels = {"x": ("x", "m"), "y": ("y", "m"), "z": _vertical(time)}
@@ -138,6 +139,7 @@ def gather(
     -------
     matplotlib.axes.Axes
     """
+    _check_clip(clip)
     if isinstance(geometry, Survey):
         _refuse("a Survey", offsets=offsets, angles=angles, x=x)
         shot = len(geometry) // 2 if shot is None else whole_number("shot", shot, -len(geometry))
@@ -298,6 +300,11 @@ def _axes(ax: "Axes | None", title: str | None, size: tuple[float, float]) -> "A
     return ax
 
 
+def _check_clip(clip: float) -> None:
+    if positive_number("clip", clip) > 100:
+        raise ValueError(f"clip is {clip}. Give a percentile up to 100, or a value as vmax.")
+
+
 def _refuse(geometry: str, **options: Any) -> None:
     for name, value in options.items():
         if value is not None:
@@ -326,7 +333,7 @@ def _node(grid: Grid, axis: int, name: str, position: float | None) -> int:
 
 def _shot_traces(survey: Survey, values: Any, shot: int, component: int | None) -> Array:
     shape, count, nt = np.shape(values), len(survey.receivers[shot]), survey.nt
-    leading = shape[:-1] if component is None else shape[:-2]
+    leading = shape[:-1] if component is None or shape == survey.shape else shape[:-2]
     flat = len(shape) == 1 and shape[0] % (survey.ntraces * nt) == 0
     if flat or (shape[-1:] == (nt,) and leading in (survey.shape[:-1], (survey.ntraces,))):
         traces = np.reshape(values, (survey.ntraces, -1, nt))[survey.traces(shot)]
@@ -339,8 +346,8 @@ def _shot_traces(survey: Survey, values: Any, shot: int, component: int | None) 
         )
     if component is None and traces.shape[1] == 1:
         component = 0
-    if component is None or not -traces.shape[1] <= component < traces.shape[1]:
-        raise ValueError(f"component is {component}. Choose from 0 to {traces.shape[1] - 1}.")
+    if component not in range(-traces.shape[1], traces.shape[1]):
+        raise ValueError(f"component is {component!r}. Choose from 0 to {traces.shape[1] - 1}.")
     return finite_array("The data", traces[:, component])
 
 
@@ -382,14 +389,15 @@ def _raster(
     colorbar: bool | str,
     style: dict[str, Any],
 ) -> None:
-    if positive_number("clip", clip) > 100:
-        raise ValueError(f"clip is {clip}. Give a percentile up to 100, or a value as vmax.")
+    style = {name: value for name, value in style.items() if value is not None}
     shown = np.ma.compressed(values).astype(float)
     defaults: dict[str, Any] = {}
     if shown.min() < 0 or not shown.any():
         defaults["cmap"] = "gray"
         if "norm" not in style:
             limit = np.percentile(np.abs(shown[shown != 0]), clip) if shown.any() else 1.0
+            if style.get("vmin", 0) < 0:
+                limit = -style["vmin"]
             limit = style.get("vmax", limit)
             defaults |= {"vmin": -limit, "vmax": limit}
     picture = ax.imshow(values.T, extent=(*across, *down[::-1]), origin="upper", **defaults | style)

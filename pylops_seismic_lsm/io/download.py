@@ -61,7 +61,7 @@ def fetch(name: str) -> Path:
     folder = Path(chosen).expanduser() if chosen else pooch.os_cache("pylops_seismic_lsm")
     try:
         return Path(pooch.retrieve(url, f"sha256:{digest}", fname=name, path=folder))
-    except OSError as error:
+    except (OSError, ValueError) as error:  # The second is pooch's for a wrong hash.
         raise OSError(
             f"Could not download {url} into {folder} ({error}). Fetch it another way, and name "
             f"the folder that holds it in the environment variable {FOLDER_VARIABLE}."

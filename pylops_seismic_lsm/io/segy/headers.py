@@ -1,0 +1,269 @@
+"""The words of the trace headers, in SI units, with the user's corrections."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...geometry.checks import warn
+from ...geometry.scalars import one_of, whole_number
+from ...runtime.arrays import Array, finite_array
+from ...runtime.extras import import_extra
+from .layout import FOOT, HEADER_BYTES, Layout, lengths_agree, varying_lengths
+from .samples import CODES, FORMATS, decode
+
+
+class Word(NamedTuple):
+    """A header's first byte, counted from 1, and its format."""
+
+    byte: int
+    format: str
+    # The header that scales it, and its double in revision 2's first header extension.
+    scalar: str | None = None
+    extended: int = 0
+
+
+WORDS = {
+    "record": Word(9, "int32"),
+    "channel": Word(13, "int32"),
+    "trace_id": Word(29, "int16"),
+    "offset": Word(37, "int32", None, 129),
+    "receiver_elevation": Word(41, "int32", "elevation_scalar", 33),
+    "receiver_depth": Word(0, "int32", "elevation_scalar", 41),
+    "source_elevation": Word(45, "int32", "elevation_scalar", 49),
+    "source_depth": Word(49, "int32", "elevation_scalar", 57),
+    "receiver_datum": Word(53, "int32", "elevation_scalar", 65),
+    "source_datum": Word(57, "int32", "elevation_scalar", 73),
+    "elevation_scalar": Word(69, "int16"),
+    "coordinate_scalar": Word(71, "int16"),
+    "source_x": Word(73, "int32", "coordinate_scalar", 97),
+    "source_y": Word(77, "int32", "coordinate_scalar", 105),
+    "receiver_x": Word(81, "int32", "coordinate_scalar", 113),
+    "receiver_y": Word(85, "int32", "coordinate_scalar", 121),
+    "coordinate_units": Word(89, "int16"),
+    "delay": Word(109, "int16", "time_scalar"),
+    "interval": Word(117, "uint16", None, 145),
+    "weighting": Word(169, "int16"),
+    "cdp_x": Word(181, "int32", "coordinate_scalar", 161),
+    "cdp_y": Word(185, "int32", "coordinate_scalar", 169),
+    "inline": Word(189, "int32"),
+    "crossline": Word(193, "int32"),
+    "time_scalar": Word(215, "int16"),
+}
+_STANDARD_SCALARS = (0, 1, 10, 100, 1000, 10000)
+# Seismic Unix has words of its own from here on.
+_SU_PRIVATE = 181
+_EXTENSION_NAMES = [list("SEG00001".encode(encoding)) for encoding in ("cp037", "ascii")]
+_GEOGRAPHIC = {2: "seconds of arc", 3: "degrees", 4: "degrees, minutes and seconds"}
+
+
+def locate(place: Any, usual: str | None = None) -> tuple[int, str]:
+    """Turn a byte, a name of segyio's or Seismic Unix's, or ``(byte, format)`` into the last."""
+    if isinstance(place, (tuple, list)) and len(place) == 2:
+        return whole_number("A header's byte", place[0]), one_of("format", place[1], CODES)
+    segyio = import_extra("segyio", "io")
+    if isinstance(place, str):
+        if place in WORDS and WORDS[place].byte:
+            return WORDS[place][:2]
+        byte = segyio.tracefield.keys.get(place, getattr(segyio.su, place, None))
+        if not isinstance(byte, int) or byte > HEADER_BYTES:
+            raise ValueError(
+                f"Unknown trace header {place!r}. Give its first byte, or a name such as "
+                "'cdp_x', segyio's 'CDP_X' or Seismic Unix's 'cdpx'."
+            )
+        place = byte
+    byte = whole_number("A header's byte", place)
+    starts = sorted([*segyio.tracefield.keys.values(), HEADER_BYTES + 1])
+    if byte in starts[:-1]:
+        return byte, "int32" if starts[starts.index(byte) + 1] - byte == 4 else "int16"
+    if usual is None:
+        raise ValueError(f"No standard header starts at byte {byte}. Give ({byte}, 'int32'), say.")
+    return byte, usual
+
+
+def scan(layout: Layout, places: Mapping[Any, tuple[int, str]]) -> dict[Any, Array]:
+    """Read some words of every trace header, in one pass over the file."""
+    spans = {}
+    for name, (byte, kind) in places.items():
+        spans[name] = slice(byte - 1, byte - 1 + FORMATS[CODES[kind]][2]), CODES[kind]
+        if spans[name][0].stop > layout.header_bytes:
+            raise ValueError(
+                f"{kind!r} at byte {byte} is outside the trace header. Give a word within bytes "
+                f"1 to {layout.header_bytes}."
+            )
+    columns: dict[Any, Array] = {}
+    first = 0
+    for raw in layout.headers():
+        for name, (span, code) in spans.items():
+            values = decode(raw[:, span], code, layout.order)[:, 0]
+            if name not in columns:
+                # Zeros that are never written take no memory, and most headers are unset.
+                columns[name] = np.zeros(layout.ntraces, values.dtype.newbyteorder("="))
+            if values.any():
+                columns[name][first : first + len(raw)] = values
+        first += len(raw)
+    return columns
+
+
+class Headers:
+    """The trace headers of a file, limited to the traces in ``rows``."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        *,
+        header_bytes: Mapping[str, Any] | None,
+        override: Mapping[str, Any] | None,
+        units: str | None,
+        check_lengths: bool,
+    ) -> None:
+        self.layout, self.path = layout, layout.path
+        self.rows = np.arange(layout.ntraces)
+        if units is None:
+            units = "ft" if layout.binary(3255) == 2 else "m"
+        self.unit = {"m": 1.0, "ft": FOOT}[one_of("units", units, ("m", "ft"))]
+        self._given = {
+            name: self._per_trace(name, value) for name, value in _by_name("override", override)
+        }
+        self._moved = {
+            name: locate(place, WORDS[name].format)
+            for name, place in _by_name("header_bytes", header_bytes)
+        }
+        last = _SU_PRIVATE if layout.is_su else HEADER_BYTES
+        places: dict[Any, tuple[int, str]] = {
+            name: word[:2] for name, word in WORDS.items() if 0 < word.byte < last
+        }
+        if layout.extensions and _has_first_extension(layout):
+            for name, word in WORDS.items():
+                if word.extended and name not in self._moved:
+                    places[name, "extended"] = (HEADER_BYTES + word.extended, "float64")
+        self._stored = scan(layout, places | self._moved | {"length": (115, "uint16")})
+        lengths = set(np.unique(self._stored["length"]).tolist())
+        if check_lengths and not lengths_agree(lengths, layout.nt):
+            raise ValueError(varying_lengths(self.path, lengths))
+        self._warned: set[str] = set()
+
+    def corrected(self, *names: str) -> bool:
+        """Tell whether the user has said where any of these headers is, or what."""
+        return any(name in self._given or name in self._moved for name in names)
+
+    def stored(self, name: str) -> Array:
+        """Return a header without units, such as a number or a code."""
+        values = self._given.get(name, self._stored.get(name))
+        if values is None:
+            return np.zeros(len(self.rows))
+        return finite_array(f"The header {name}", values[self.rows]).astype(np.float64)
+
+    def metres(self, name: str) -> Array:
+        """Return a length."""
+        return self._scaled(name) * (1.0 if name in self._given else self.unit)
+
+    def seconds(self, name: str) -> Array:
+        """Return the delay or the sample interval."""
+        if name in self._given:
+            return self.stored(name)
+        return self._scaled(name, 1e3 if name == "delay" else 1e6)
+
+    def points(self, name: str) -> Array:
+        """Return the map coordinates of the ``"source"``, ``"receiver"`` or ``"cdp"``."""
+        points = np.column_stack([self.metres(f"{name}_x"), self.metres(f"{name}_y")])
+        if points.any() and f"{name}_x" not in self._given:
+            for code in np.intersect1d(self.stored("coordinate_units"), list(_GEOGRAPHIC)):
+                raise ValueError(
+                    f"The coordinates of {self.path} are geographic, in {_GEOGRAPHIC[code]}, "
+                    f"which is not supported. Give projected ones as override={{'{name}_x': ..., "
+                    f"'{name}_y': ...}}, or override={{'coordinate_units': 1}} if they are lengths."
+                )
+        return points
+
+    def resolution(self) -> float:
+        """Return the step, in metres, to which the coordinates were rounded."""
+        scalars = self.stored("coordinate_scalar")
+        steps = np.where(scalars < 0, 1 / np.maximum(-scalars, 1), np.maximum(scalars, 1))
+        step = float(steps.max()) * self.unit
+        for name in ("receiver_x", "cdp_x"):
+            for values in (
+                self._given.get(name),
+                *(self._stored.get(k) for k in (name, (name, "extended"))),
+            ):
+                if values is not None and values.dtype.kind == "f" and (values % 1).any():
+                    return min(step, 1e-3)
+        return step
+
+    def interval(self, remedy: str) -> float:
+        """Return the one sample interval, as if it were a time, or 0 if there is none."""
+        values = set(np.unique(self.seconds("interval")).tolist()) - {0}
+        if self.corrected("interval"):
+            stated = 0
+        elif stated := self.layout.binary(3273, "d", 2):
+            # The trace headers' whole microseconds cannot do better.
+            values = {value for value in values if abs(value * 1e6 - stated) >= 1}
+        else:
+            stated = self.layout.binary(3217)
+        found = (values | {stated / 1e6}) - {0}
+        if len(found) > 1:
+            listed = ", ".join(f"{value * 1e6:g}" for value in sorted(values)[:5])
+            raise ValueError(
+                f"{self.path} has more than one sample interval: {listed} in its trace headers"
+                f"{f' and {stated:g} in its binary header' * bool(stated)}. Give the right one "
+                f"as {remedy}."
+            )
+        return found.pop() if found else 0.0
+
+    def _scaled(self, name: str, divisor: float = 1.0) -> Array:
+        values, word = self.stored(name), WORDS[name]
+        if name in self._given:
+            return values
+        if word.scalar and values.any():
+            scalars = self._scalars(word.scalar, values != 0)
+            # One division, so that a number comes out the same under any scalar.
+            values = values * np.maximum(scalars, 1) / (np.maximum(-scalars, 1) * divisor)
+        else:
+            values = values / divisor
+        if (name, "extended") in self._stored:
+            exact = finite_array(f"The extended header {name}", self._stored[name, "extended"])
+            values = np.where(exact[self.rows] != 0, exact[self.rows] / divisor, values)
+        return values
+
+    def _scalars(self, name: str, used: Array) -> Array:
+        scalars = self.stored(name)
+        odd = used & ~np.isin(np.abs(scalars), _STANDARD_SCALARS)
+        if not odd.any() or self.corrected(name):
+            return scalars
+        # Before revision 1 those bytes were free for any use.
+        ignored = name == "time_scalar" and self.layout.revision == 0
+        if name not in self._warned:
+            self._warned.add(name)
+            warn(
+                f"The {name} of {self.path} is {scalars[odd][0]:g}, where SEG-Y expects a power "
+                f"of ten. It is {'ignored' if ignored else 'applied'}. To settle it, give "
+                f"override={{'{name}': ...}}."
+            )
+        return np.zeros_like(scalars) if ignored else scalars
+
+    def _per_trace(self, name: str, value: Any) -> Array:
+        values = finite_array(f"override[{name!r}]", value)
+        if values.shape not in ((), (self.layout.ntraces,)):
+            raise ValueError(
+                f"override[{name!r}] has shape {values.shape}. Give one number, or one for each "
+                f"of the file's {self.layout.ntraces} traces, in the file's order."
+            )
+        return np.broadcast_to(values, self.layout.ntraces)
+
+
+def _by_name(option: str, values: Mapping[str, Any] | None) -> list[tuple[str, Any]]:
+    if values is not None and not isinstance(values, Mapping):
+        raise TypeError(f"{option} is {values!r}. Give a dict by header, such as 'source_x'.")
+    return [(one_of(f"header in {option}", k, WORDS), v) for k, v in (values or {}).items()]
+
+
+def _has_first_extension(layout: Layout) -> bool:
+    extension = layout.probe()[:, HEADER_BYTES : 2 * HEADER_BYTES]
+    counts = extension[:, 156:158].view(layout.order + "u2")
+    named = extension[0, 232:].tolist() in _EXTENSION_NAMES
+    if named and not np.isin(counts, (0, layout.extensions)).all():
+        raise ValueError(
+            f"The traces of {layout.path} vary in their number of header extensions, which is "
+            "not supported."
+        )
+    return named

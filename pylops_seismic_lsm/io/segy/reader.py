@@ -1,0 +1,413 @@
+"""Shots from SEG-Y and Seismic Unix files, at once or on demand."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+from tqdm.auto import tqdm
+
+from ...geometry import Survey
+from ...geometry.checks import warn
+from ...geometry.scalars import finite_number, one_of, positive_number
+from ...geometry.survey import shot_indices
+from ...runtime.arrays import Array, float_dtype, frozen_copy
+from ...runtime.memory import available_memory, format_bytes, memory_budget
+from .frame import MapFrame, check_frame
+from .grouping import arrange, component_names, find_shots, select_traces
+from .headers import Headers, locate, scan
+from .layout import find_layout
+from .positions import NoGeometryError, Positions, find_positions, without_strays
+from .samples import FLOAT32, FLOAT64, IBM
+
+# The share of the default memory budget for a batch's samples. The rest is the operator's.
+_BATCH_SHARE = 0.1
+
+
+class SegyFile:
+    """A SEG-Y or Seismic Unix file of shots, whose samples are read on demand.
+
+    Opening it reads the headers only. Lengths come back in metres and times in seconds. Shots
+    are in the order of their first traces, and traces in the file's order within a shot. Where
+    the headers are ambiguous, an error or a warning names the keyword that settles it.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        With any extension.
+    dt, t0 : float, optional
+        The sample interval and the time of the first sample, instead of the headers'.
+    ndim : {2, 3}, optional
+        2 projects the stations onto a straight line, and 3 keeps their y. By default a line is
+        2-D, and a survey that covers an area is 3-D.
+    frame : MapFrame, optional
+        Where the survey's axes lie on the map. By default a 3-D survey keeps its map coordinates,
+        as does a line along x in local coordinates. Any other line gets x = 0 at the end with the
+        first field records.
+    datum : float, optional
+        The elevation of ``z = 0``. By default the frame's, else the headers', else sea level.
+    elevation_is_depth : bool, optional
+        Whether the elevation headers hold ``z``, positive downwards, against the standard.
+    units : {"m", "ft"}, optional
+        The unit of the lengths in the headers, instead of the binary header's.
+    trust : {"coordinates", "offsets"}, optional
+        Which to believe, without checking it against the other. Offsets place the receivers
+        along the line of the sources.
+    group : {"position", "record"}, optional
+        What makes a shot: a source position, or a field record at its mean source position. By
+        default a position, but records that repeat a shot stay apart.
+    sort : bool, optional
+        Whether to order shots, and the traces of each, by position.
+    dead : {"drop", "zero"}, optional
+        Leave out the traces that are marked dead, or keep them as zeros, marked in `live`.
+    components : str, int or sequence of them, optional
+        ``"x"`` (in-line), ``"y"`` (cross-line), ``"z"``, ``"p"``, ``"radial"``, ``"transverse"``,
+        ``"rotated_z"``, or trace identification codes. A sequence is gathered on an axis before
+        time, and a single one gives no such axis. By default all that the file has.
+    header_bytes : dict, optional
+        Where headers really are, as in ``{"source_x": 181}``: a byte counted from 1, a name of
+        segyio's or Seismic Unix's, or ``(byte, format)``. Scalars and units still apply.
+    override : dict, optional
+        What headers really are, in metres and seconds, as in ``{"source_depth": 7.5}``: one
+        number, or one for each trace of the file.
+    file_format : {"segy", "su"}, optional
+    endian : {"big", "little"}, optional
+    sample_format : str or int, optional
+        ``"ibm"``, ``"float32"``, ``"int16"`` and so on, or the format's code.
+    nt : int, optional
+        The number of samples stored in a trace. These four are found if not given.
+    ntraces : int, optional
+        Read only so many traces from the start, for instance of a truncated file.
+    dtype : {"float32", "float64"}, optional
+        The dtype of the data.
+
+    Attributes
+    ----------
+    survey : Survey
+    shape : tuple of int
+        The shape of all data: ``survey.shape``, with any components before time.
+    live : numpy.ndarray of bool, shape ``shape[:-1]``
+        False where a dead or missing trace is filled with zeros.
+    file_traces : numpy.ndarray of int, shape ``shape[:-1]``
+        Each trace's number in the file, from 0, or -1 if it is not there.
+    components : tuple or None
+        What the axis of components holds.
+    frame : MapFrame
+        Pass it on to `read_model`, `write_model` and `write_segy`.
+    crookedness : float
+        The greatest distance of a station from the straight line.
+    has_geometry : bool
+        If not, the survey is a stand-in: one shot, with every position zero.
+    text : str
+        The text header.
+
+    Notes
+    -----
+    The keys of ``header_bytes`` and ``override`` are ``record``, ``channel``, ``trace_id``,
+    ``offset``, ``source_x``, ``source_y``, ``source_elevation``, ``source_depth``,
+    ``source_datum``, the same five for the ``receiver``, ``coordinate_scalar``,
+    ``elevation_scalar``, ``time_scalar``, ``coordinate_units``, ``delay``, ``interval`` and
+    ``weighting``. For models there are also ``cdp_x``, ``cdp_y``, ``inline`` and ``crossline``.
+    At either end of a trace, ``z = datum - elevation + depth``.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        dt: float | None = None,
+        t0: float | None = None,
+        ndim: int | None = None,
+        frame: MapFrame | None = None,
+        datum: float | None = None,
+        elevation_is_depth: bool = False,
+        units: str | None = None,
+        trust: str | None = None,
+        group: str | None = None,
+        sort: bool = False,
+        dead: str = "drop",
+        components: str | int | Sequence[str | int] | None = None,
+        header_bytes: Mapping[str, Any] | None = None,
+        override: Mapping[str, ArrayLike] | None = None,
+        file_format: str | None = None,
+        endian: str | None = None,
+        sample_format: str | int | None = None,
+        nt: int | None = None,
+        ntraces: int | None = None,
+        dtype: DTypeLike = "float32",
+    ) -> None:
+        self.dtype = float_dtype(dtype)
+        if ndim not in (None, 2, 3):
+            raise ValueError(f"ndim is {ndim!r}. Give 2 or 3.")
+        if trust is not None:
+            one_of("trust", trust, ("coordinates", "offsets"))
+        if group is not None:
+            one_of("group", group, ("position", "record"))
+        keep_dead = one_of("dead", dead, ("drop", "zero")) == "zero"
+        frame = check_frame(frame)
+        datum = None if datum is None else finite_number("datum", datum)
+        self._layout = layout = find_layout(
+            path,
+            file_format=file_format,
+            endian=endian,
+            sample_format=sample_format,
+            nt=nt,
+            ntraces=ntraces,
+        )
+        self.path, self.text = layout.path, layout.text
+        headers = Headers(
+            layout, header_bytes=header_bytes, override=override, units=units, check_lengths=not nt
+        )
+        slots, is_dead, codes = select_traces(headers, components)
+        self.components = None if codes is None else component_names(codes)
+        count = len(codes) if codes else 1
+
+        headers.rows = np.flatnonzero(slots >= 0)
+        _check_weighting(headers)
+        interval = headers.interval("dt=, in seconds") if dt is None else positive_number("dt", dt)
+        delays = np.zeros(layout.ntraces)
+        delays[headers.rows] = headers.seconds("delay") if t0 is None else finite_number("t0", t0)
+
+        headers.rows = np.flatnonzero((slots >= 0) | (is_dead & keep_dead))
+        try:
+            if layout.notes.kind == "MODEL":
+                raise NoGeometryError("source or receiver")
+            positions = find_positions(
+                headers,
+                slots[headers.rows] >= 0,
+                ndim=ndim,
+                frame=frame,
+                datum=datum,
+                trust=trust,
+                elevation_is_depth=elevation_is_depth,
+            )
+        except NoGeometryError as missing:
+            warn(_no_geometry(self.path, str(missing), interval))
+            self.has_geometry, interval = False, interval or 1.0
+            zeros = np.zeros((len(headers.rows), ndim or 2))
+            positions = Positions(zeros, zeros, zeros, zeros, frame or MapFrame(), 0.0)
+            shots = np.zeros(len(zeros), int)
+        else:
+            if not interval:
+                raise ValueError(f"{self.path} states no sample interval. Give dt=, in seconds.")
+            self.has_geometry = True
+            positions = without_strays(headers, positions, slots[headers.rows] >= 0)
+            ends = positions.map_sources, positions.map_receivers
+            shots = find_shots(headers, *ends, slots[headers.rows], group)
+        self.frame, self.crookedness = positions.frame, positions.crookedness
+
+        rows = headers.rows
+        table, sources, spreads = arrange(rows, slots[rows], count, shots, positions, sort)
+        start, self._shifts = _time_shifts(self.path, delays, slots >= 0, interval)
+        length = layout.nt + (0 if self._shifts is None else int(self._shifts.max()))
+        self.survey = Survey(sources, spreads, interval, length, start)
+        self._component_axis = () if codes is None else (count,)
+        self.shape = self._shape(self.survey)
+        self.file_traces = frozen_copy(table.reshape(self.shape[:-1]), int)
+        self.live = frozen_copy((self.file_traces >= 0) & ~is_dead[self.file_traces], bool)
+        if not keep_dead and not self.live.all():
+            warn(
+                f"{np.count_nonzero(~self.live)} of the {self.live.size} components at the "
+                f"receivers of {self.path} are dead or missing, and are filled with zeros. Give "
+                "dead='zero' to accept that, and weight by TraceMask(file.live, nt)."
+            )
+
+    def __repr__(self) -> str:
+        return f"<SegyFile {self.path.name}, data {self.shape}, {self.survey!r}>"
+
+    def read(self, shots: Any = None) -> Array:
+        """Return the data of ``survey[shots]``, reading only their traces.
+
+        Parameters
+        ----------
+        shots : int, slice or array_like, optional
+            By default all.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the shape of ``survey[shots]``, with any components before time.
+        """
+        survey = self.survey
+        rows = np.where(self.live, self.file_traces, -1) if shots is None else None
+        if rows is None:
+            parts = [survey.traces(shot) for shot in shot_indices(shots, len(survey))]
+            table, live = (a.reshape(survey.ntraces, -1) for a in (self.file_traces, self.live))
+            rows = np.concatenate([np.where(live[part], table[part], -1) for part in parts])
+            survey = survey[shots]
+        rows = rows.ravel()
+        size = rows.size * survey.nt * self.dtype.itemsize
+        if size > available_memory():
+            raise MemoryError(
+                f"These traces of {self.path} take {format_bytes(size)}, but only "
+                f"{format_bytes(available_memory())} are free. Open it as a SegyFile, and use "
+                ".read(shots), .batches() or .migrate(L)."
+            )
+        data = np.zeros((rows.size, survey.nt), self.dtype)
+        places = np.flatnonzero(rows >= 0)
+        shifts = None if self._shifts is None else self._shifts[rows[places]]
+        self._layout.read(rows[places], data, places, shifts)
+        return data.reshape(self._shape(survey))
+
+    def header(self, word: Any) -> Array:
+        """Return one header of every trace of the file, as stored and in the file's order.
+
+        ``file.header(word)[file.file_traces]`` is in the order of the data.
+
+        Parameters
+        ----------
+        word : int, str or tuple
+            A byte counted from 1, a name, or ``(byte, format)``.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        values = scan(self._layout, {"word": locate(word)})["word"]
+        return values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
+
+    def batches(self, *, memory: float | str | None = None) -> Iterator[tuple[slice, Array]]:
+        """Yield ``(shots, data)`` for consecutive batches of shots.
+
+        Parameters
+        ----------
+        memory : float or str, optional
+            The most that a batch's data may take, in bytes or as in ``"2 GB"``, though a batch
+            has at least one shot. By default a twentieth of what is free.
+        """
+        return ((shots, self.read(shots)) for shots in self._plan(memory))
+
+    def migrate(
+        self,
+        Op: Any,
+        *,
+        process: Callable[[Survey, Array], ArrayLike] | None = None,
+        memory: float | str | None = None,
+        progress: bool = True,
+    ) -> Array:
+        """Return ``Op.H @ data``, with only one batch of the data in memory at a time.
+
+        Parameters
+        ----------
+        Op : pylops.LinearOperator
+            An operator on this file's survey, that has ``Op[shots]``.
+        process : callable, optional
+            ``process(survey, data)`` gets each batch, and returns the data to migrate: muted or
+            filtered, say.
+        memory : float or str, optional
+            As for `batches`. The operator has its own budget.
+        progress : bool, optional
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the shape ``Op.dims``.
+        """
+        if not self.has_geometry:
+            raise ValueError(f"{self.path} has no geometry, so it cannot be migrated.")
+        if not (hasattr(Op, "survey") and hasattr(Op, "__getitem__")):
+            raise TypeError(
+                f"Op is a {type(Op).__name__}, which cannot be split into shots. Give an operator "
+                "such as AcousticBorn itself, and apply weights to the data in process=."
+            )
+        if Op.survey != self.survey:
+            raise ValueError(
+                f"The operator's survey, {Op.survey}, differs from the file's, {self.survey}, in "
+                "its positions or times. Build the operator on this file's .survey."
+            )
+        image = np.zeros(Op.dims)
+        with tqdm(
+            total=len(self.survey), desc="Migrating", unit="shot", disable=not progress
+        ) as bar:
+            for shots in self._plan(memory):
+                part, data = Op[shots], self.read(shots)
+                if process is not None:
+                    data = np.asanyarray(process(part.survey, data))
+                image += (part.H @ data).reshape(Op.dims)
+                del part, data  # Before the next batch is read.
+                bar.update(shots.stop - shots.start)
+        return image.astype(Op.dtype)
+
+    def _plan(self, memory: float | str | None) -> list[slice]:
+        budget = memory_budget(memory) * (_BATCH_SHARE if memory is None else 1)
+        per_receiver = self.live.size // self.survey.ntraces * self.survey.nt * self.dtype.itemsize
+        ends = np.cumsum([0, *map(len, self.survey.receivers)]) * per_receiver
+        plan, first = [], 0
+        while first < len(self.survey):
+            last = max(first + 1, int(np.searchsorted(ends, ends[first] + budget, "right")) - 1)
+            plan.append(slice(first, last))
+            first = last
+        return plan
+
+    def _shape(self, survey: Survey) -> tuple[int, ...]:
+        return (*survey.shape[:-1], *self._component_axis, survey.nt)
+
+
+def read_segy(
+    path: str | os.PathLike[str], *, shots: Any = None, **options: Any
+) -> tuple[Survey, Array]:
+    """Read the shots in a SEG-Y or Seismic Unix file.
+
+    The byte order and the sample format are found, traces in any order are grouped into shots,
+    dead traces are left out, and a 2-D line is projected onto x. A file without geometry gives a
+    warning, and its traces as one shot with every position zero.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+    shots : int, slice or array_like, optional
+        Read only these shots.
+    **options
+        Those of `SegyFile`, which settle ambiguous headers and replace wrong ones.
+
+    Returns
+    -------
+    survey : Survey
+        In metres and seconds.
+    data : numpy.ndarray
+        In ``survey.shape``, with any components before time.
+
+    See Also
+    --------
+    SegyFile : The same, with the map frame, and for files larger than memory.
+    """
+    file = SegyFile(path, **options)
+    return (file.survey if shots is None else file.survey[shots]), file.read(shots)
+
+
+def _no_geometry(path: os.PathLike[str], missing: str, interval: float) -> str:
+    end = missing.split()[0]
+    return (
+        f"{path} has no geometry: it has no {missing} coordinates. Its traces are returned as one "
+        f"shot with every position zero. Say where they are (header_bytes={{'{end}_x': 181}}), "
+        f"give them (override={{'{end}_x': ...}}), use the offsets (trust='offsets'), or accept "
+        "the zeros (trust='coordinates'). For a stack or a model, use read_model."
+    ) + " It states no sample interval either, so dt is 1: give dt=, in seconds." * (not interval)
+
+
+def _check_weighting(headers: Headers) -> None:
+    floats = headers.layout.code in (IBM, FLOAT32, FLOAT64)
+    if not floats and np.ptp(headers.stored("weighting")) > 0:
+        warn(
+            f"The integer traces of {headers.path} differ in their weighting factor N, which is "
+            "not applied. Multiply them by 2.0**-N, from SegyFile.header('weighting'), and give "
+            "override={'weighting': 0}."
+        )
+
+
+def _time_shifts(
+    path: os.PathLike[str], delays: Array, live: Array, dt: float
+) -> tuple[float, Array | None]:
+    """Return the earliest delay, and by how many samples each trace starts later, if any does."""
+    start, latest = float(delays[live].min()), float(delays[live].max())
+    if start == latest:
+        return start, None
+    shifts = np.where(live, (delays - start) / dt, 0)
+    message = f"The recording delay in {path} varies from {start:g} to {latest:g} s"
+    remedy = "Give t0= to ignore the delays, or the right ones as override={'delay': ...}."
+    if np.abs(shifts - np.round(shifts)).max() > 1e-6:
+        raise ValueError(f"{message}, and not by whole samples of {dt:g} s. {remedy}")
+    warn(f"{message}, so the traces are padded with zeros onto one time axis. {remedy}")
+    return start, np.round(shifts).astype(int)
