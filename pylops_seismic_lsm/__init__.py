@@ -11,6 +11,7 @@ from .hessian import *  # noqa: F403
 from .inversion import *  # noqa: F403
 from .io import *  # noqa: F403
 from .kirchhoff import *  # noqa: F403
+from .wave import *  # noqa: F403
 from .weights import *  # noqa: F403
 from . import plot  # noqa: F401  # isort: skip
 

@@ -1,14 +1,167 @@
 """Born modelling extended along horizontal subsurface offset."""
 
+from collections.abc import Iterator, Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry import Grid
+from ..geometry import Grid, Survey, Wavelet
 from ..geometry.checks import check_type
 from ..runtime.arrays import Array, finite_array, frozen_copy
+from ..runtime.simd import LANES, aligned_zeros
+from ..runtime.threads import stop_if_cancelled
+from ..wave.background import History
+from ..wave.engine import Domain
+from ..wave.layout import Layout, in_3d
+from ..wave.loop import IDLE, RECORD, SCATTER
+from ..wave.plan import Needs
+from ..wave.shot import Run
+from ..wave.tape import Tape
+from .born import AcousticBorn
+from .extended_kernels import BATCH, couple_offsets
 
 # In cells, for round-off in offsets.
 _NODE_TOLERANCE = 1e-4
+
+
+class ExtendedBorn(AcousticBorn):
+    r"""Born modelling extended along horizontal subsurface half-offset.
+
+    The image is ``(nh, nx, nz)``, or ``(nh, nx, ny, nz)`` with offsets along x. An image that is
+    nonzero only at zero offset gives the data of `AcousticBorn`.
+
+    Parameters
+    ----------
+    grid, velocity, survey, wavelet
+        As for `AcousticBorn`.
+    offsets : array_like, shape (nh,)
+        Half-offsets in metres, multiples of the grid's x spacing, in any order.
+    **options
+        Those of `AcousticBorn`.
+
+    Attributes
+    ----------
+    offsets : numpy.ndarray
+
+    Notes
+    -----
+    Equations 2 and 4 of Biondi, Meadows and Biondi. The wave that arrives at :math:`x - h` is
+    scattered from :math:`x + h`, if both lie in the grid:
+
+    .. math::
+
+        \frac{1}{v^2} \partial_t^2 \delta p - \nabla^2 \delta p
+        = \sum_h \frac{2\, m(h, x - h)}{v^2(x - h)} \partial_t^2 p(x - 2h).
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        velocity: ArrayLike,
+        survey: Survey,
+        wavelet: Wavelet | Sequence[Wavelet],
+        offsets: ArrayLike,
+        **options: Any,
+    ) -> None:
+        self.offsets = half_offsets(offsets, grid)
+        self._halves = np.round(self.offsets / grid.spacing[0]).astype(np.int64)
+        self._jump = 2 * int(np.abs(self._halves).max())
+        if self._jump >= grid.shape[0]:
+            width = grid.end[0] - grid.origin[0]
+            raise ValueError(
+                f"offsets reaches {np.abs(self.offsets).max():g}, which is wider than the model: "
+                f"x - h and x + h must both lie in its width of {width:g}. Give half-offsets of "
+                f"{width / 2:g} or less."
+            )
+        super().__init__(grid, velocity, survey, wavelet, **options)
+
+    def _model_size(self) -> tuple[tuple[int, ...], Needs]:
+        count = self.offsets.size
+        return (count,), Needs(
+            1, planes=4 * count + 2 * BATCH, shared_planes=2 * count, batch=BATCH
+        )
+
+    def _weights(self, model: Array, domain: Domain) -> Array:
+        weights = self._blank_weights(domain.layout)
+        for index, panel, midpoints, packed, nodes in self._panels(weights, domain):
+            panel[:] = 0
+            np.multiply(model[index, midpoints], self._factors(domain, midpoints), out=nodes)
+            packed[:] = panel
+        return weights
+
+    def _transposed_weights(self, weights: Array, domain: Domain) -> Array:
+        shape = domain.layout.interior(domain.layout.zeros(0)).shape[1:]
+        image = np.zeros((self.offsets.size, *shape), self.dtype)
+        for index, panel, midpoints, packed, nodes in self._panels(weights, domain):
+            panel[:] = packed
+            np.multiply(nodes, self._factors(domain, midpoints), out=image[index, midpoints])
+        return image
+
+    @staticmethod
+    def _factors(domain: Domain, midpoints: slice) -> Array:
+        """Return 2 / (v dt)², which a free surface makes zero on itself."""
+        response = domain.responses[0][domain.layout.inside][midpoints]
+        return np.divide(2, response, out=np.zeros_like(response), where=response > 0)
+
+    def _blank_weights(self, layout: Layout) -> Array:
+        nx, ny, nz = np.diff(layout.box)[::2]
+        return aligned_zeros((ny, nz // LANES, nx, self.offsets.size, LANES), self.dtype)
+
+    def _panels(self, weights: Array, domain: Domain) -> Iterator[tuple[Any, ...]]:
+        """Yield, for each offset, a panel of the box, and the weights arranged as it is.
+
+        With them come the midpoints that scatter within the window, and their nodes in the panel.
+        """
+        layout = domain.layout
+        inside = in_3d(layout.inside, slice(0, 1))
+        x, y, z = (
+            slice(a.start - b, a.stop - b) for a, b in zip(inside, layout.box[::2], strict=True)
+        )
+        arranged = weights.transpose(3, 2, 0, 1, 4)
+        panel = np.empty(arranged.shape[1:], self.dtype)
+        nodes = panel.reshape(*panel.shape[:2], -1)[x, y if self.grid.ndim == 3 else 0, z]
+        for index, half in enumerate(self._halves):
+            if (stop := len(nodes) - abs(half)) > abs(half):
+                ends = nodes[abs(half) + half : stop + half]
+                yield index, panel, slice(abs(half), stop), arranged[index], ends
+
+    def _scatter(self, run: Run, tape: Tape, weights: Array) -> None:
+        layout, packed = tape.layout, self._blank_batch(tape.layout)
+        responses = layout.zeros(1)
+        layout.nodes(responses[0])[:] = run.shot.domain.responses[0]
+        for first in range(0, len(tape.snapshots), BATCH):
+            sources = Tape.blank(layout, tape.spans, tape.snapshots[first : first + BATCH], 1)
+            self._couple(tape, sources, weights, packed, adjoint=False)
+            exchange = sources.exchange(SCATTER, self._background.fields, responses)
+            run.through(sources.snapshots[-1], exchange)
+
+    def _image(self, history: History, run: Run, team: int) -> Array:
+        layout = history.shot.layout
+        sums, packed = self._blank_weights(layout), self._blank_batch(layout)
+
+        def correlate(tape: Tape) -> None:
+            for first in reversed(range(0, len(tape.snapshots), BATCH)):
+                fields = Tape.blank(layout, tape.spans, tape.snapshots[first : first + BATCH], 1)
+                run.through(fields.snapshots[0], fields.exchange(RECORD, self._background.fields))
+                self._couple(tape, fields, sums, packed, adjoint=True)
+
+        history.replay(correlate, team, backwards=True)
+        return sums
+
+    def _blank_batch(self, layout: Layout) -> Array:
+        return aligned_zeros((2, layout.shape[0], BATCH, LANES), self.dtype)
+
+    def _couple(
+        self, source: Tape, other: Tape, weights: Array, packed: Array, *, adjoint: bool
+    ) -> None:
+        stop_if_cancelled()
+        tapes = (tape.exchange(IDLE, self._background.fields) for tape in (source, other))
+        couple_offsets(*tapes, source.spans, 2 * self._halves, weights, packed, adjoint)
+
+    def _describe(self) -> str:
+        span = f"half-offsets {self.offsets.min():g} to {self.offsets.max():g}"
+        return f"{span}, {super()._describe()}"
 
 
 def half_offsets(offsets: ArrayLike, grid: Grid) -> Array:

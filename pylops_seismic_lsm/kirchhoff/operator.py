@@ -1,6 +1,5 @@
 """Prestack Kirchhoff time demigration and migration, of P waves and of converted waves."""
 
-import copy
 import dataclasses
 import math
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..geometry.checks import shot_wavelets, top_frequency, warn
 from ..geometry.grid import Grid
+from ..geometry.offsets import class_centres, list_traces, offset_classes
 from ..geometry.scalars import finite_number, positive_number
 from ..geometry.survey import Survey, shot_indices
 from ..geometry.wavelet import Wavelet
@@ -20,7 +20,7 @@ from ..runtime.threads import thread_count
 from .ray_kernels import Limits, Ramp, Settings
 from .shaping import Shaping
 from .summation import Summation
-from .traces import class_centres, list_traces, offset_classes, trace_steps
+from .traces import trace_steps
 from .velocities import Velocity, check_time_grid, ray_tables, rms_velocities
 
 # The latest time in the kernels' unit. Its sixth power, and a sample's, must fit in float32.
@@ -192,8 +192,9 @@ class KirchhoffTime(Operator):
         """Return the operator of some shots: the same rows, with nothing measured again."""
         chosen = shot_indices(shots, len(self.survey))
         rows = np.r_[tuple(self.survey.traces(shot) for shot in chosen)]
-        part, whole = copy.copy(self), self._summation
-        part.survey = self.survey[chosen]
+        survey, whole = self.survey[chosen], self._summation
+        part = self._copy_with_data_shape(survey.shape)
+        part.survey = survey
         part.wavelets = tuple(self.wavelets[shot] for shot in chosen)
         part._summation = dataclasses.replace(
             whole,
@@ -202,10 +203,6 @@ class KirchhoffTime(Operator):
             wavelets=whole.wavelets[rows],
             signs=whole.signs[rows],
         )
-        # PyLops refuses a new shape while it holds the old one.
-        for name in ("_shape", "_dimsd"):
-            part.__dict__.pop(name, None)
-        Operator.__init__(part, self.dims, part.survey.shape, self.dtype)
         return part
 
     def _plan(self, down: Array, up: Array, classes: Array | None, threads: int) -> Summation:

@@ -39,11 +39,18 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
-    """Hash the source of the package's modules that the function's module imports from."""
-    modules = {str(getattr(value, "__module__", "")) for value in function.__globals__.values()}
+    """Hash the source of the package's modules that the function's module builds on."""
+    found: dict[str, Any] = {}
+    pending = [function.__globals__]
+    while pending:
+        for value in pending.pop().values():
+            name = str(getattr(value, "__module__", ""))
+            if name.startswith(_PACKAGE) and name not in found and name in sys.modules:
+                found[name] = sys.modules[name]
+                pending.append(vars(found[name]))
     digest = hashlib.sha256()
-    for name in sorted(modules):
-        path = getattr(sys.modules.get(name), "__file__", None)
-        if name.startswith(_PACKAGE) and path and Path(path).is_file():
+    for name in sorted(found):
+        path = getattr(found[name], "__file__", None)
+        if path and Path(path).is_file():
             digest.update(Path(path).read_bytes())
     return digest.hexdigest()[:8]

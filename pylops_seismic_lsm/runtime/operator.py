@@ -1,6 +1,7 @@
 """The base of every operator: PyLops's contract, with shapes, dtype and input checked."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 import pylops
@@ -34,6 +35,15 @@ class Operator(pylops.LinearOperator):
 
     def _backward(self, data: Array) -> Array:
         raise NotImplementedError
+
+    def _copy_with_data_shape(self, dimsd: tuple[int, ...]) -> Self:
+        """Return a shallow copy whose data have another shape."""
+        other = copy.copy(self)
+        # PyLops refuses a new shape while it holds the old one.
+        for name in ("_shape", "_dimsd"):
+            vars(other).pop(name, None)
+        Operator.__init__(other, self.dims, dimsd, self.dtype)
+        return other
 
     def _describe(self) -> str:
         """Return the settings that `repr` shows after the shapes."""

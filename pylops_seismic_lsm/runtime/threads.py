@@ -5,6 +5,7 @@ forked child.
 """
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
@@ -69,3 +70,33 @@ def ordered_map(
 def run_all(function: Callable[[Item], object], items: Iterable[Item], threads: int) -> None:
     """Call ``function`` on every item, for tasks that each write their own part of an array."""
     deque(ordered_map(function, items, threads), maxlen=0)
+
+
+def run_team(work: Callable[[int], bool], size: int) -> None:
+    """Call ``work(member)`` on each of ``size`` threads, again and again until it returns True.
+
+    The members may wait for each other, so all run at once. The caller is member 0.
+    """
+    failed = threading.Event()
+
+    def serve(member: int) -> None:
+        try:
+            while not failed.is_set() and not work(member):
+                stop_if_cancelled()
+                if size > 1:
+                    time.sleep(0)  # The member that this one waits for may need the core.
+        except BaseException:
+            failed.set()
+            raise
+
+    stop_if_cancelled()
+    if size == 1:
+        return serve(0)
+    with ThreadPoolExecutor(size - 1) as pool:
+        try:
+            others = [pool.submit(serve, member) for member in range(1, size)]
+            serve(0)
+            for other in others:
+                other.result()
+        finally:
+            failed.set()

@@ -1,1 +1,5 @@
-"""What every wave equation shares."""
+"""What every wave equation shares: stencils, layers, the time loop, storage and the Born driver."""
+
+from .encoding import SourceEncoding
+
+__all__ = ["SourceEncoding"]

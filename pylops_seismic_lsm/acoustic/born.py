@@ -1,0 +1,100 @@
+"""Acoustic Born modelling, whose adjoint is reverse-time migration."""
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike, DTypeLike
+
+from ..geometry import Grid, Survey, Wavelet
+from ..runtime.arrays import Array
+from ..wave.background import Background
+from ..wave.born import BornOperator
+from ..wave.engine import Domain
+from ..wave.plan import Needs
+from .engine import AcousticEngine
+
+
+class AcousticBorn(BornOperator):
+    r"""Acoustic Born modelling in 2-D or 3-D. Its adjoint is reverse-time migration.
+
+    The image is the relative velocity perturbation ``δv/v``, in the grid's shape. The data are
+    the scattered pressure, in ``survey.shape``. ``L[shots]`` is the operator of some shots.
+
+    Parameters
+    ----------
+    grid : Grid
+    velocity : float or array_like
+        The background, in m/s: a number or in the grid's shape.
+    survey : Survey
+        Sources and receivers anywhere in the grid, edges included.
+    wavelet : Wavelet or list of Wavelet
+        For all shots, or for each.
+    density, free_surface, order, aperture, pml
+        As for `model_acoustic`.
+    memory : float or str, optional
+        The budget, in bytes or as ``"4 GB"``. By default half of what is available.
+    storage : {"keep", "recompute", "checkpoint"}, optional
+        How the background wavefields are had. By default the fastest way that fits the budget.
+        All give the same result.
+    dtype : {"float32", "float64"}, optional
+    threads : int, optional
+        By default every core. The result does not depend on it.
+
+    Attributes
+    ----------
+    grid, survey
+        As given.
+    velocity : numpy.ndarray
+        The background, in the grid's shape.
+    wavelets : tuple of Wavelet
+        One a shot.
+    memory_plan
+        What the operator will need, known before any wave is computed: ``.storage``, ``.peak``,
+        ``.budget``, ``.needed_to_keep``, ``.kept_shots`` and ``.shots_at_once``.
+
+    Notes
+    -----
+    With the background pressure :math:`p` of `model_acoustic` and :math:`m = \delta v / v`,
+
+    .. math::
+
+        \frac{1}{\rho v^2} \partial_t^2 \delta p - \nabla \cdot \frac{\nabla \delta p}{\rho}
+        = \frac{2 m}{\rho v^2} \partial_t^2 p.
+
+    This is the derivative of `model_acoustic`, with the medium beyond the grid held fixed.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        velocity: ArrayLike,
+        survey: Survey,
+        wavelet: Wavelet | Sequence[Wavelet],
+        *,
+        density: ArrayLike | None = None,
+        free_surface: bool = False,
+        order: int = 8,
+        aperture: float | None = None,
+        pml: int | None = None,
+        memory: float | str | None = None,
+        storage: str | None = None,
+        dtype: DTypeLike = "float32",
+        threads: int | None = None,
+    ) -> None:
+        engine = AcousticEngine(
+            grid, velocity, survey, wavelet, density=density, free_surface=free_surface,
+            order=order, aperture=aperture, pml=pml, dtype=dtype, threads=threads,
+        )  # fmt: skip
+        self.velocity = engine.velocity
+        super().__init__(engine, Background([0], 2), *self._model_size(), memory, storage)
+
+    def _model_size(self) -> tuple[tuple[int, ...], Needs]:
+        """Return the model's axes before the grid's, and the memory that goes with them."""
+        return (), Needs(channels=1, planes=4, shared_planes=2)
+
+    def _weights(self, model: Array, domain: Domain) -> Array:
+        weights = domain.layout.zeros(1)
+        domain.layout.interior(weights[0])[:] = 2 * model
+        return weights
+
+    def _transposed_weights(self, weights: Array, domain: Domain) -> Array:
+        return 2 * domain.layout.interior(weights[0])

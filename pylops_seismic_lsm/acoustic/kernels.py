@@ -1,0 +1,136 @@
+"""The leapfrog step of the acoustic equation, in 2-D and 3-D.
+
+The field is pressure over the square root of density, which obeys the equation of constant
+density with one more term: ``u_tt = v² (Laplacian(u) - potential u)``.
+
+In a layer the second derivative ``-D.T D`` is stretched between its two factors and after them.
+``D`` looks only ahead and ``D.T`` only behind, so one sweep does it all.
+"""
+
+from typing import Any, NamedTuple
+
+from ..runtime.arrays import Array
+from ..runtime.jit import inline, kernel
+from ..runtime.simd import LANES, load, splat, store
+from ..wave.loop import (
+    LINK_DECAY,
+    LINK_GAIN,
+    NODE_DECAY,
+    NODE_GAIN,
+    Frame,
+    row_cell,
+    row_sweep,
+    run_stages,
+    strip_rows,
+    strip_slot,
+)
+from ..wave.stencil_kernels import (
+    mirror_on_node,
+    pairs,
+    pairs_in_row,
+    sum_ahead,
+    sum_ahead_in_row,
+    sum_behind,
+    sum_behind_in_row,
+)
+
+
+class AcousticMedium(NamedTuple):
+    """The coefficients of a step, with lengths in units of the x spacing."""
+
+    # Planes of (v dt)², and of the potential, which is empty if the density is constant.
+    courant_squared: Array
+    potential: Array
+    # For each axis: the weight of the centre, of the pairs around it, and of the factor D.
+    centre: tuple
+    pairs: tuple
+    factor: tuple
+    centre_sum: float
+
+
+@inline
+def _layer_across(
+    medium: AcousticMedium,
+    frame: Frame,
+    state: Array,
+    axis: int,
+    node: int,
+    i: int,
+    memory: int,
+    curvature: Any,
+) -> Any:
+    """Update the memory variables of x or y, and return what they add to the curvature."""
+    stride, factor, profile = frame.strides[axis], medium.factor[axis], frame.profiles
+    slope = sum_ahead(state, i, stride, factor)
+    link = load(state, memory) * profile[axis, LINK_DECAY, node]
+    store(state, memory, link + slope * profile[axis, LINK_GAIN, node])
+    bend = sum_behind(state, memory, stride, factor)
+    memory += frame.memory_size[axis]
+    own = load(state, memory) * profile[axis, NODE_DECAY, node]
+    own += (curvature - bend) * profile[axis, NODE_GAIN, node]
+    store(state, memory, own)
+    return own - bend
+
+
+@row_sweep(AcousticMedium)
+def _sweep(
+    medium: AcousticMedium,
+    frame: Frame,
+    state: Array,
+    parity: int,
+    x: int,
+    y: int,
+    start: int,
+    stop: int,
+) -> None:
+    cell = row_cell(frame, x, y)
+    # The new level overwrites the one before the old.
+    old, new = (1 - parity) * frame.plane + cell, parity * frame.plane + cell
+    x_memory, y_memory, z_memory = strip_rows(frame, x, y)
+    profiles, pitch = frame.profiles, frame.profiles.shape[2]
+    before, here = load(state, old + start - LANES), load(state, old + start)
+    if start == 0 and frame.free_surface:
+        before = mirror_on_node(here) * -1
+    link_before = splat(state, 0)
+    for z in range(start, stop, LANES):
+        after = load(state, old + z + LANES)
+        along_x = pairs(state, old + z, frame.strides[0], medium.pairs[0])
+        along_z = pairs_in_row(before, here, after, medium.pairs[-1])
+        laplacian = along_x + (along_z + here * medium.centre_sum)
+        if x_memory >= 0:
+            curvature = along_x + here * medium.centre[0]
+            laplacian += _layer_across(medium, frame, state, 0, x, old + z, x_memory + z, curvature)
+        if len(medium.pairs) == 3:
+            along_y = pairs(state, old + z, frame.strides[1], medium.pairs[1])
+            laplacian += along_y
+            if y_memory >= 0:
+                curvature = along_y + here * medium.centre[1]
+                laplacian += _layer_across(
+                    medium, frame, state, 1, y, old + z, y_memory + z, curvature
+                )
+        slot = strip_slot(frame.low[2], frame.high[2], z)
+        if slot >= 0:
+            memory, node, factor = z_memory + slot, 8 * pitch + z, medium.factor[-1]
+            slope = sum_ahead_in_row(before, here, after, factor)
+            link = load(state, memory) * load(profiles, node + LINK_DECAY * pitch)
+            link += slope * load(profiles, node + LINK_GAIN * pitch)
+            store(state, memory, link)
+            bend = sum_behind_in_row(link_before, link, link, factor)
+            link_before = link
+            memory += frame.memory_size[2]
+            own = load(state, memory) * load(profiles, node + NODE_DECAY * pitch)
+            curvature = along_z + here * medium.centre[-1]
+            own += (curvature - bend) * load(profiles, node + NODE_GAIN * pitch)
+            store(state, memory, own)
+            laplacian += own - bend
+        if medium.potential.size:
+            laplacian -= here * load(medium.potential, cell + z)
+        inertia = here * 2 - load(state, new + z)
+        store(state, new + z, inertia + laplacian * load(medium.courant_squared, cell + z))
+        before, here = here, after
+
+
+@kernel
+def advance(medium: AcousticMedium, arguments: tuple) -> bool:
+    """Run the time loop on the acoustic equation."""
+    return run_stages(medium, *arguments)

@@ -1,0 +1,75 @@
+"""Full acoustic modelling."""
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike, DTypeLike
+
+from ..geometry import Grid, Survey, Wavelet
+from ..runtime.arrays import Array
+from ..wave.modelling import model_shots
+from .engine import AcousticEngine
+
+
+def model_acoustic(
+    grid: Grid,
+    velocity: ArrayLike,
+    survey: Survey,
+    wavelet: Wavelet | Sequence[Wavelet],
+    *,
+    density: ArrayLike | None = None,
+    free_surface: bool = False,
+    order: int = 8,
+    aperture: float | None = None,
+    pml: int | None = None,
+    memory: float | str | None = None,
+    dtype: DTypeLike = "float32",
+    threads: int | None = None,
+    progress: bool = False,
+) -> Array:
+    r"""Return the pressure that a survey records, in 2-D or 3-D, by finite differences.
+
+    Parameters
+    ----------
+    grid : Grid
+    velocity : float or array_like
+        In m/s, a number or in the grid's shape.
+    survey : Survey
+        Sources and receivers anywhere in the grid, edges included.
+    wavelet : Wavelet or list of Wavelet
+        For all shots, or for each.
+    density : float or array_like, optional
+        In kg/m³. By default constant.
+    free_surface : bool, optional
+        Whether the pressure is zero on the grid's top. Otherwise all sides absorb.
+    order : int, optional
+        Of the stencil in space: even, from 4 to 16.
+    aperture : float, optional
+        Compute each shot only to this horizontal distance beyond its source and receivers.
+    pml : int, optional
+        Nodes in the absorbing layer, which lies outside the grid. By default 12, or 28 on a side
+        of more than about 950 nodes.
+    memory : float or str, optional
+        The budget, in bytes or as ``"4 GB"``. By default half of what is available.
+    dtype : {"float32", "float64"}, optional
+    threads : int, optional
+        By default every core. The result does not depend on it.
+    progress : bool, optional
+        Show a progress bar.
+
+    Returns
+    -------
+    numpy.ndarray
+        In ``survey.shape``.
+
+    Notes
+    -----
+    .. math::
+
+        \frac{1}{\rho v^2} \partial_t^2 p - \nabla \cdot \frac{\nabla p}{\rho}
+        = \frac{w(t)\, \delta(\mathbf{x} - \mathbf{x}_s)}{\rho(\mathbf{x}_s)}
+    """
+    engine = AcousticEngine(
+        grid, velocity, survey, wavelet, density=density, free_surface=free_surface, order=order,
+        aperture=aperture, pml=pml, dtype=dtype, threads=threads,
+    )  # fmt: skip
+    return model_shots(engine, memory, progress)

@@ -1,0 +1,118 @@
+"""The source wavefield of a shot: what is taken from it, and how it is had again."""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..runtime.arrays import Array
+from .loop import RECORD
+from .plan import MemoryPlan, repeats, shot_bytes
+from .shot import Run, Shot
+from .tape import Tape
+
+
+class Background:
+    """Snapshots of some fields' ``differences``-th backward difference in time.
+
+    That is the field of a source differenced as often, so it needs no work in the time loop.
+    """
+
+    def __init__(self, fields: Sequence[int], differences: int) -> None:
+        # The field of each channel: where it is read, and where it scatters into.
+        self.fields = np.array(fields, np.int64)
+        self.differences = differences
+
+    def signals(self, shot: Shot) -> Array:
+        """Return what the sources inject."""
+        series = shot.source_series()
+        for _ in range(self.differences):
+            series = np.diff(series, axis=0, prepend=0)
+        return series
+
+    def record(self, run: Run, tape: Tape) -> None:
+        """Advance a run through the snapshots of a tape, and fill it."""
+        run.through(tape.snapshots[-1], tape.exchange(RECORD, self.fields))
+
+
+class History:
+    """The snapshots of one shot's background: held whole if the plan allows, else recomputed."""
+
+    def __init__(self, shot: Shot, background: Background, plan: MemoryPlan, team: int) -> None:
+        self.shot, self._background, self._slots = shot, background, plan._slots
+        every = range(shot.engine.clock.snapshots)
+        self._segments = [every[first : first + plan._segment] for first in every[:: plan._segment]]
+        self._tape = self._record(self._start(team), every) if len(self._segments) == 1 else None
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that keeping it takes."""
+        tape = self._tape.nbytes if self._tape else 0
+        return tape + shot_bytes(self.shot.engine, self.shot.layout, self.shot.firing)
+
+    def replay(self, use: Callable[[Tape], None], team: int, *, backwards: bool = False) -> None:
+        """Hand ``use`` tapes that cover all snapshots, the earliest first or the latest."""
+        if self._tape:
+            use(self._tape)
+        elif backwards:
+            self._reverse(use, self._start(team))
+        else:
+            run = self._start(team)
+            for snapshots in self._segments:
+                use(self._record(run, snapshots))
+
+    def _start(self, team: int) -> Run:
+        return Run(self.shot, signals=self._background.signals(self.shot), team=team)
+
+    def _record(self, run: Run, snapshots: range) -> Tape:
+        tape = Tape.blank(
+            self.shot.layout, self.shot.spans, snapshots, self._background.fields.size
+        )
+        self._background.record(run, tape)
+        return tape
+
+    def _reverse(self, use: Callable[[Tape], None], run: Run) -> None:
+        # The segment, position and state of each checkpoint. The state of rest takes no room.
+        saved: list[tuple[int, int, Any]] = [(0, 0, 0)]
+        for wanted in reversed(range(len(self._segments))):
+            while saved[-1][0] > wanted:
+                saved.pop()
+            segment, run.position, run.state[:] = saved[-1]
+            while segment < wanted:
+                free, left = self._slots + 1 - len(saved), wanted + 1 - segment
+                # Leave after the next checkpoint as many segments as the other slots can reverse.
+                segment += max(left - math.comb(free + repeats(left, free), free), 1)
+                run.through(self._segments[segment - 1][-1])
+                if segment < wanted:
+                    saved.append((segment, run.position, run.state.copy()))
+            use(self._record(run, self._segments[wanted]))
+
+
+class Shelf:
+    """The histories that are kept between applications, as many as there is room for."""
+
+    def __init__(self, room: int) -> None:
+        self._room = self._free = room
+        self._histories: dict[object, History] = {}
+        self._lock = threading.Lock()
+
+    def fetch(self, key: object, compute: Callable[[], History]) -> History:
+        """Return a kept history, or compute it, and keep it if it fits."""
+        if key in self._histories:
+            return self._histories[key]
+        history = compute()
+        with self._lock:
+            if key not in self._histories and history.nbytes <= self._free:
+                self._histories[key] = history
+                self._free -= history.nbytes
+        return history
+
+    def clear(self) -> None:
+        """Drop every history."""
+        with self._lock:
+            self._histories, self._free = {}, self._room
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shelf, (self._room,)

@@ -1,0 +1,87 @@
+"""Checks that a grid can carry the waves asked of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..geometry import Grid, Survey, Wavelet
+from ..geometry.checks import check_type, describe_node, top_frequency, warn
+from ..runtime.arrays import Array, first_index
+from ..runtime.memory import available_memory, format_bytes
+from .stencils import speed_error
+
+_LEAST_NODES = 2
+_MARGINAL_SPEED_ERROR = 0.01
+_SUSPICIOUS_NODES = 500
+# No rock or metal is faster than this many km/s.
+_FASTEST_KM_S = 20
+# Checking and preparing a model takes a few arrays of float64.
+_BYTES_PER_NODE = 40
+
+
+def check_grid(grid: Grid) -> None:
+    """Refuse a grid too large even to prepare, before any array of its size is made."""
+    check_type("grid", grid, Grid)
+    if grid.size * _BYTES_PER_NODE > (available := available_memory()):
+        raise MemoryError(
+            f"A grid of shape {grid.shape} needs more than "
+            f"{format_bytes(grid.size * _BYTES_PER_NODE)} of memory, and "
+            f"{format_bytes(available)} is available. Use a smaller or coarser grid."
+        )
+
+
+def check_sampling(
+    name: str, speed: Array, grid: Grid, wavelets: Sequence[Wavelet], radius: int
+) -> None:
+    """Refuse waves that the grid aliases, and warn of those that it disperses."""
+    if not speed.any():
+        return
+    slowest = float(speed.min(where=speed > 0, initial=np.inf))
+    frequency, spacing = top_frequency(wavelets), max(grid.spacing)
+    nodes = slowest / (frequency * spacing)
+    facts = (
+        f"{name} is {slowest:.5g} at {describe_node(grid, first_index(speed == slowest))}, so at "
+        f"the wavelet's top frequency of {frequency:.4g} Hz a spacing of {spacing:g} gives "
+        f"{nodes:.3g} nodes a wavelength."
+    )
+    enough = next(n for n in np.arange(2, 8, 0.1) if speed_error(radius, n) < _MARGINAL_SPEED_ERROR)
+    remedy = (
+        f"Use a spacing of {slowest / (frequency * enough):.3g} or less, or a wavelet whose "
+        f"frequencies are {enough / nodes:.3g} times lower."
+    )
+    if nodes < _LEAST_NODES:
+        if speed.max() < _FASTEST_KM_S and 1000 * nodes > _LEAST_NODES / 2:
+            remedy = f"{name} looks like km/s for this grid: multiply it by 1000 to give m/s."
+            warn(f"{facts} {remedy}")
+        raise ValueError(f"{facts} The grid cannot carry fewer than {_LEAST_NODES}. {remedy}")
+    if (error := speed_error(radius, nodes)) > _MARGINAL_SPEED_ERROR:
+        warn(
+            f"{facts} That is marginal: at order {2 * radius}, numerical dispersion slows that "
+            f"frequency by {error:.1%}. {remedy} A higher order helps too."
+        )
+    if nodes > _SUSPICIOUS_NODES:
+        warn(f"{facts} So fine a grid is very slow. Is its spacing in km, and not in metres?")
+
+
+def at_surface(points: Array, grid: Grid) -> Array:
+    """Return which points lie on the grid's top."""
+    return points[:, -1] - grid.origin[-1] < 1e-6 * grid.spacing[-1]
+
+
+def refuse_silent_points(kind: str, silent: Array, quantity: str, grid: Grid) -> None:
+    """Name sources or receivers that a free surface silences. Only some receivers may be."""
+    if not silent.any():
+        return
+    message = (
+        f"{np.count_nonzero(silent)} of {silent.size} {kind}, first number {np.argmax(silent)}, "
+        f"lie on the free surface at z = {grid.origin[-1]:g}, where {quantity} is zero, so their "
+        "traces are zero. Put them below it, or use free_surface=False."
+    )
+    if kind == "sources" or silent.all():
+        raise ValueError(message)
+    warn(message)
+
+
+def spread_positions(survey: Survey) -> Array:
+    """Return the receivers of all shots, listing a fixed spread once."""
+    return np.concatenate(list({id(spread): spread for spread in survey.receivers}.values()))

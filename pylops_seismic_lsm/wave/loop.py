@@ -1,0 +1,281 @@
+"""The one time loop: it sweeps a physics over the grid, and injects and records as it goes.
+
+Time is counted in *stages*: one a step for the acoustic equation, two for the elastic. The adjoint
+runs the same stages in the opposite order. After a stage has updated some rows, points are
+injected into them, then snapshots are exchanged with a tape, then points are recorded.
+
+A *pass* carries several stages across the grid together, each a stencil's radius behind the one
+before, so that rows are still in the cache when they are needed again. Threads that share a shot
+take the passes in turn, each trailing the one before, which changes no result.
+
+Everything is 3-D here. A 2-D grid has one node along y.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numba.extending import overload
+
+from ..runtime.arrays import Array
+from ..runtime.jit import OPTIONS, inline
+from ..runtime.processor import flush_subnormals, observe, publish, restore_mode
+from ..runtime.simd import LANES, load, store, total
+
+# Rows that share a window, along x and along y.
+BLOCK = 4
+# What happens at a snapshot: nothing, tape = field, field += weight tape, weight += tape field.
+IDLE, RECORD, SCATTER, IMAGE = range(4)
+# The kinds of coefficient in a layer's profile.
+NODE_DECAY, NODE_GAIN, LINK_DECAY, LINK_GAIN = range(4)
+# Counters of different threads lie on different cache lines.
+COUNTER_STRIDE = 16
+# The loop returns to Python, which may be interrupted, after this many rows or looks at a counter.
+_MOST_ROWS = 200_000
+_MOST_LOOKS = 100_000
+
+
+class Frame(NamedTuple):
+    """Where things are in a state: the flat array of all fields and memory variables.
+
+    Node ``(x, y, z)`` of plane ``p`` is at ``p * plane + origin + x * strides[0] + y * strides[1]
+    + z``. Zeros surround the nodes. Along each axis the *strips*, which hold the absorbing
+    layers, are the nodes before ``low`` and from ``high`` on.
+    """
+
+    shape: tuple[int, int, int]
+    strides: tuple[int, int]
+    origin: int
+    plane: int
+    low: tuple[int, int, int]
+    high: tuple[int, int, int]
+    # For each axis: where its first memory variable starts, and the size of each.
+    memory_start: tuple[int, int, int]
+    memory_size: tuple[int, int, int]
+    # (axis, kind, node)
+    profiles: Array
+    free_surface: bool
+    radius: int
+    # Rows along x and y that a stage updates at a time, and stages a pass.
+    tile: tuple[int, int]
+    depth: int
+    # (field, parity of the stage): the plane that the stage writes, or -1.
+    planes: Array
+    stages_per_step: int
+
+
+class Points(NamedTuple):
+    """Vectors of weights that tie cells to the columns of a time series, sorted by row."""
+
+    # (nx * ny + 1,): the first entry of each row.
+    rows: Array
+    # (entry, 3): the cell, the field and the column.
+    entries: Array
+    # (entry, LANES)
+    weights: Array
+
+
+class Exchange(NamedTuple):
+    """What the loop does with a tape at each snapshot."""
+
+    action: int
+    # (channel, value), and (snapshot - first, x, y): where node z = 0 of each row would be in it.
+    values: Array
+    starts: Array
+    first: int
+    # The nodes that the tape covers, as (start, stop) along each axis.
+    box: tuple[int, int, int, int, int, int]
+    # The field of each channel, and its plane of weights.
+    fields: Array
+    weights: Array
+
+
+class Schedule(NamedTuple):
+    """Which stages to run, and where."""
+
+    # Counted in the order of running, out of ``count``.
+    start: int
+    stop: int
+    count: int
+    backwards: bool
+    # Steps a snapshot, and (snapshot, x // BLOCK, y // BLOCK, 2): each row's range of vectors.
+    interval: int
+    spans: Array
+
+
+def sweep_row(
+    medium: Any, frame: Any, state: Any, parity: Any, x: Any, y: Any, start: Any, stop: Any
+) -> Any:
+    """Run a stage on nodes ``start`` to ``stop`` of a row. Each physics registers its own."""
+    raise NotImplementedError
+
+
+def row_sweep(kind: type) -> Callable[[Any], Any]:
+    """Register a function as the `sweep_row` of a class of media."""
+
+    def register(function: Any) -> Any:
+        def choose(medium, frame, state, parity, x, y, start, stop):  # type: ignore[no-untyped-def]
+            return function if medium.instance_class is kind else None
+
+        options = {**OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+        overload(sweep_row, jit_options=options, strict=False)(choose)
+        return function
+
+    return register
+
+
+@inline
+def row_cell(frame: Frame, x: int, y: int) -> int:
+    """Return where a row starts in a plane."""
+    return frame.origin + x * frame.strides[0] + y * frame.strides[1]
+
+
+@inline
+def strip_slot(low: int, high: int, node: int) -> int:
+    """Return a node's place among those in the strips of an axis, or -1."""
+    if node < low:
+        return node
+    return node - high + low if node >= high else -1
+
+
+@inline
+def strip_rows(frame: Frame, x: int, y: int) -> tuple[int, int, int]:
+    """Return where a row's first memory variable of each axis starts, or -1 if it has none."""
+    (_, ny, nz), low, high = frame.shape, frame.low, frame.high
+    x_row, y_row = strip_slot(low[0], high[0], x), strip_slot(low[1], high[1], y)
+    if x_row >= 0:
+        x_row = (x_row + frame.radius) * frame.strides[0] + y * frame.strides[1]
+        x_row += frame.memory_start[0]
+    if y_row >= 0:
+        y_row += x * (frame.radius + low[1] + ny - high[1]) + frame.radius
+        y_row = frame.memory_start[1] + y_row * frame.strides[1]
+    return x_row, y_row, frame.memory_start[2] + (x * ny + y) * (low[2] + nz - high[2])
+
+
+@inline
+def _inject(
+    frame: Frame, state: Array, parity: int, points: Points, series: Array, step: int, rows: Any
+) -> None:
+    for entry in range(points.rows[rows[0]], points.rows[rows[1]]):
+        plane = frame.planes[points.entries[entry, 1], parity]
+        if plane >= 0:
+            i = plane * frame.plane + points.entries[entry, 0]
+            value = series[step, points.entries[entry, 2]]
+            store(state, i, load(state, i) + load(points.weights, entry * LANES) * value)
+
+
+@inline
+def _record(
+    frame: Frame, state: Array, parity: int, points: Points, series: Array, step: int, rows: Any
+) -> None:
+    for entry in range(points.rows[rows[0]], points.rows[rows[1]]):
+        plane = frame.planes[points.entries[entry, 1], parity]
+        if plane >= 0:
+            values = load(state, plane * frame.plane + points.entries[entry, 0])
+            weights = load(points.weights, entry * LANES)
+            series[step, points.entries[entry, 2]] += total(values * weights)
+
+
+@inline
+def _exchange(
+    frame: Frame, state: Array, parity: int, tape: Exchange, spans: Array, snapshot: int, tile: Any
+) -> None:
+    box, values, weights = tape.box, tape.values, tape.weights
+    for channel in range(tape.fields.size):
+        plane = frame.planes[tape.fields[channel], parity]
+        if plane < 0:
+            continue
+        for x in range(max(tile[0], box[0]), min(tile[1], box[1])):
+            for y in range(max(tile[2], box[2]), min(tile[3], box[3])):
+                cell = row_cell(frame, x, y)
+                field, weight = plane * frame.plane + cell, channel * frame.plane + cell
+                taped = channel * values.shape[1] + tape.starts[snapshot - tape.first, x, y]
+                start = max(LANES * spans[snapshot, x // BLOCK, y // BLOCK, 0], box[4])
+                stop = min(LANES * spans[snapshot, x // BLOCK, y // BLOCK, 1], box[5])
+                for z in range(start, stop, LANES):
+                    if tape.action == RECORD:
+                        store(values, taped + z, load(state, field + z))
+                    elif tape.action == SCATTER:
+                        source = load(weights, weight + z) * load(values, taped + z)
+                        store(state, field + z, load(state, field + z) + source)
+                    else:
+                        product = load(state, field + z) * load(values, taped + z)
+                        store(weights, weight + z, load(weights, weight + z) + product)
+
+
+@inline
+def count_blocks(frame: Frame, axis: int) -> int:
+    """Return how many tiles along an axis take the last stage of a pass across it."""
+    reach = frame.shape[axis] + (frame.depth - 1) * frame.radius
+    return 1 if frame.shape[axis] == 1 else (reach + frame.tile[axis] - 1) // frame.tile[axis]
+
+
+@inline
+def run_stages(
+    medium: Any,
+    frame: Frame,
+    state: Array,
+    schedule: Schedule,
+    sources: Points,
+    signals: Array,
+    receivers: Points,
+    traces: Array,
+    tape: Exchange,
+    counters: Array,
+    member: int,
+) -> bool:
+    """Do some of one thread's share of a schedule, and return whether that was all of it.
+
+    A thread's counter, zero at first, is its next block of x, counted through all the passes.
+    """
+    nx, ny, depth, spans = frame.shape[0], frame.shape[1], frame.depth, schedule.spans
+    width, height = frame.tile
+    team = counters.size // COUNTER_STRIDE
+    own, leader = member * COUNTER_STRIDE, (member + team - 1) % team * COUNTER_STRIDE
+    blocks = count_blocks(frame, 0)
+    lead = 1 + (depth * frame.radius + width - 1) // width
+    rows_done = 0
+    mode = flush_subnormals()
+    while True:
+        number, block = divmod(max(counters[own], member * blocks), blocks)
+        first = (schedule.start // depth + number) * depth
+        finished = first >= schedule.stop
+        if finished or rows_done > _MOST_ROWS:
+            break
+        needed, looks = (number - 1) * blocks + min(block + lead, blocks), 0
+        while observe(counters, leader) < needed and looks < _MOST_LOOKS:
+            looks += 1
+        if looks == _MOST_LOOKS:
+            break
+        for y_block in range(count_blocks(frame, 1)):
+            for count in range(max(first, schedule.start), min(first + depth, schedule.stop)):
+                stage = schedule.count - 1 - count if schedule.backwards else count
+                step, parity = stage >> (frame.stages_per_step - 1), stage & 1
+                snapshot, phase = divmod(step, schedule.interval)
+                lag = (count - first) * frame.radius
+                x0, x1 = max(block * width - lag, 0), min((block + 1) * width - lag, nx)
+                y0, y1 = max(y_block * height - lag, 0), min((y_block + 1) * height - lag, ny)
+                if ny == 1:
+                    y0, y1 = 0, 1
+                if y0 >= y1:
+                    continue
+                for x in range(x0, x1):
+                    for y in range(y0, y1):
+                        start = LANES * spans[snapshot, x // BLOCK, y // BLOCK, 0]
+                        stop = LANES * spans[snapshot, x // BLOCK, y // BLOCK, 1]
+                        if start < stop:
+                            sweep_row(medium, frame, state, parity, x, y, start, stop)
+                    rows_done += y1 - y0
+                if sources.entries.size:
+                    for x in range(x0, x1):
+                        rows = (x * ny + y0, x * ny + y1)
+                        _inject(frame, state, parity, sources, signals, step, rows)
+                if phase == 0 and tape.action != IDLE:
+                    _exchange(frame, state, parity, tape, spans, snapshot, (x0, x1, y0, y1))
+                if receivers.entries.size:
+                    for x in range(x0, x1):
+                        rows = (x * ny + y0, x * ny + y1)
+                        _record(frame, state, parity, receivers, traces, step, rows)
+        following = number * blocks + block + 1 if block + 1 < blocks else (number + team) * blocks
+        publish(counters, own, following)
+    restore_mode(mode)
+    return finished

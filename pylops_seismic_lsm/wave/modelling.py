@@ -1,0 +1,71 @@
+"""The loop over shots, and full modelling on it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from typing import TypeVar
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from ..runtime.arrays import Array
+from ..runtime.memory import available_memory, format_bytes
+from ..runtime.threads import ordered_map
+from .engine import Engine
+from .plan import Needs, plan_memory
+from .shot import Run, Shot
+
+Result = TypeVar("Result")
+
+
+def each_shot(
+    work: Callable[[int, int], Result],
+    count: int,
+    engine: Engine,
+    at_once: int,
+    progress: bool = False,
+) -> Iterator[Result]:
+    """Yield ``work(shot, team)`` in order. Threads take whole shots, and share what are too few."""
+    workers = min(at_once, count)
+    team = engine.threads // workers
+    with closing(ordered_map(lambda shot: work(shot, team), range(count), workers)) as results:
+        yield from tqdm(results, total=count, unit="shot") if progress else results
+
+
+def blank_data(engine: Engine, traces: int) -> Array:
+    """Return zeros ``(ntraces, ncomponent, nt)``, if they fit in memory."""
+    shape = (traces, len(engine.components), engine.survey.nt)
+    if (size := np.prod(shape, dtype=float) * engine.dtype.itemsize) > available_memory():
+        raise MemoryError(
+            f"The data, {traces} traces of {shape[-1]} samples, take {format_bytes(size)} of "
+            f"memory, and {format_bytes(available_memory())} is available. Take some shots at a "
+            "time, with survey[shots] or L[shots]."
+        )
+    return np.zeros(shape, engine.dtype)
+
+
+def rescaled(values: Array, factor: float) -> Array:
+    """Return normalised values times their factor, which alone may not fit their dtype."""
+    peak, limits = max(float(values.max()), -float(values.min())), np.finfo(values.dtype)
+    if peak and not float(limits.tiny) < abs(factor) * peak < float(limits.max):
+        raise FloatingPointError(
+            f"The result would peak at {abs(factor) * peak:.3g}, outside the range of "
+            f"{values.dtype}. Rescale the input or the wavelet, or use dtype='float64'."
+        )
+    return np.multiply(values, factor, out=values, dtype=np.float64, casting="same_kind")
+
+
+def model_shots(engine: Engine, memory: float | str | None, progress: bool) -> Array:
+    """Return the data of an engine's survey."""
+    survey, firings = engine.survey, engine.firings()
+    plan = plan_memory(engine, firings, Needs(0, 0, 0), memory)
+    data = blank_data(engine, survey.ntraces)
+
+    def model(index: int, team: int) -> None:
+        shot = Shot(engine, firings[index])
+        series = shot.receivers.blank_series()
+        Run(shot, signals=shot.source_series(), traces=series, team=team).finish()
+        data[survey.traces(index)] = shot.receivers.traces(series)
+
+    for _ in each_shot(model, len(firings), engine, plan.shots_at_once, progress):
+        pass
+    return rescaled(data, engine.amplitude).reshape(engine.data_shape(survey))
