@@ -11,6 +11,8 @@ from pathlib import Path
 
 from sphinx_gallery.sorting import ExplicitOrder
 
+# A page keeps what its tutorial printed, so no progress bar may appear. tqdm reads this on import.
+os.environ["TQDM_DELAY"] = "inf"
 import pylops_seismic_lsm as lsm
 
 DOCS = Path(__file__).parent
@@ -59,8 +61,6 @@ def needs_download(tutorial: Path) -> bool:
     return bool(re.search(r"datasets\.(?!faulted_layers)\w+\(", tutorial.read_text("utf-8")))
 
 
-# A page keeps what a tutorial printed, and a progress bar would print hundreds of lines.
-os.environ.setdefault("TQDM_DISABLE", "1")
 offline = "offline" in tags  # noqa: F821  # Sphinx defines it.
 skipped = [path.stem for path in TUTORIALS.glob("*.py") if offline and needs_download(path)]
 sphinx_gallery_conf = {
