@@ -196,7 +196,7 @@ def test_bad_input(options, error, message):
 @given(st.integers(-12, 12), st.integers(-12, 12))
 def test_normalize_lets_cgls_run_with_its_defaults(gain, size):
     A, b, scale = lsm.normalize(operator(10.0**gain, "float32"), 10.0**size * DATA)
-    assert b.shape == DATA.shape and b.dtype == (A.H @ b).dtype == np.float32
+    assert b.shape == (60,) and b.dtype == (A.H @ b).dtype == np.float32
     image = scale * cgls(A, b, niter=8)[0]
     expected = invert(operator(), DATA, 8).model * 10.0 ** (size - gain)
     assert relative_error(image.ravel(), expected.ravel()) < 1e-4

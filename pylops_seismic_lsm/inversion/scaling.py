@@ -130,7 +130,7 @@ def normalize(Op: pylops.LinearOperator, data: ArrayLike) -> Normalized:
     operator : pylops.LinearOperator
         A multiple of ``Op`` with a gain of one.
     data : numpy.ndarray
-        A multiple of the data, in their shape and the operator's dtype.
+        A multiple of the data, in the operator's dtype, and flat as every solver takes them.
     scale : float
         What a solution of the new problem must be multiplied by.
 
@@ -158,6 +158,4 @@ def normalize(Op: pylops.LinearOperator, data: ArrayLike) -> Normalized:
             "The data migrate to an image that is all zero. Check that the record is long enough, "
             "and that the data belong to this operator."
         )
-    return Normalized(
-        _Scaled(operator, 1 / gain), scaled.reshape(np.shape(data)), size / _DATA_NORM / gain
-    )
+    return Normalized(_Scaled(operator, 1 / gain), scaled, size / _DATA_NORM / gain)
