@@ -111,6 +111,11 @@ class BornOperator(Operator):
         """Free the memory of the backgrounds kept so far. They are computed again when needed."""
         self._shelf.clear()
 
+    @property
+    def _amplitude(self) -> float:
+        # A snapshot scatters for all the steps up to the next.
+        return self._engine.amplitude * self._engine.clock.interval
+
     def _illumination(self, energy: Array, domain: Domain) -> Array:
         """Turn the energy of each channel into that of each unknown."""
         return domain.layout.interior(energy[0])
@@ -133,7 +138,7 @@ class BornOperator(Operator):
 
         for _ in self._each_history(scatter):
             pass
-        return rescaled(data, scale * engine.amplitude)
+        return rescaled(data, scale * self._amplitude)
 
     def _scattered_traces(self, history: History, weights: Array, team: int) -> Array:
         series = history.shot.receivers.blank_series()
@@ -162,7 +167,7 @@ class BornOperator(Operator):
                     image[panel] = self._transposed_weights(weights, shot.domain)
             return window, image
 
-        return rescaled(self._stack(migrate, self.dtype), scale * self._engine.amplitude)
+        return rescaled(self._stack(migrate, self.dtype), scale * self._amplitude)
 
     def _stack(self, work: Callable[[History, int, int], tuple[Any, Array]], dtype: Any) -> Array:
         """Sum the shots' images of their windows, always in the same order."""
