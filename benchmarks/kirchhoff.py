@@ -29,13 +29,16 @@ VARIANTS = {
     "PP": {},
     "PP, kinematic": {"weights": False, "half_derivative": False},
     "PP, anti-aliased": {"antialias": True},
+    "PP, dips to 45°": {"max_dip": 45},
     "PS": {"vs": VELOCITY / 2},
 }
 
 
 def peak_bytes() -> int:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak if sys.platform == "darwin" else 1024 * peak
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # On Linux, getrusage would count the peak of the parent process too.
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def reflectivity() -> np.ndarray:
@@ -73,23 +76,22 @@ def run_pylops() -> tuple[dict[str, float], np.ndarray]:
     warnings.simplefilter("ignore", FutureWarning)
     wavelet, _, centre = pylops.utils.wavelets.ricker(DT * np.arange(27), FREQUENCY)
 
-    def build(sources: np.ndarray, receivers: np.ndarray):
-        return pylops.waveeqprocessing.Kirchhoff(
-            SPACING * np.arange(SHAPE[1]),
-            SPACING * np.arange(SHAPE[0]),
-            DT * np.arange(NT),
-            np.array([sources, 0 * sources]),
-            np.array([receivers, 0 * receivers]),
-            VELOCITY,
-            wavelet.astype(np.float32),
-            centre,
-            mode="analytic",
-            engine="numba",
-            dtype="float32",
-        )
+    operator = pylops.waveeqprocessing.Kirchhoff(
+        SPACING * np.arange(SHAPE[1]),
+        SPACING * np.arange(SHAPE[0]),
+        DT * np.arange(NT),
+        np.array([SOURCES, 0 * SOURCES]),
+        np.array([RECEIVERS, 0 * RECEIVERS]),
+        VELOCITY,
+        wavelet.astype(np.float32),
+        centre,
+        mode="analytic",
+        engine="numba",
+        dtype="float32",
+    )
 
     # PyLops compiles for each instance, so the first of the two applications is a warm-up.
-    time_taken, shot = seconds(build(SOURCES, RECEIVERS), 2)
+    time_taken, shot = seconds(operator, 2)
     return {"kinematic": time_taken}, shot
 
 
@@ -134,7 +136,7 @@ if __name__ == "__main__":
         for what, value in measure():
             print(f"{what:<52}{value}")
     else:
-        # PyLops imports PyTorch if it is installed, and that is most of this.
+        # PyLops imports PyTorch if it is installed, which would be most of this.
         imports = peak_bytes()
         figures, data = {"ours": run_ours, "pylops": run_pylops}[sys.argv[1]]()
         np.save(sys.argv[2], data)

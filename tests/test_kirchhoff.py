@@ -229,6 +229,16 @@ def test_aperture_in_degrees_limits_the_dip_of_the_reflector():
     assert_tapered(gain(survey, vs=1000, max_dip=40), np.degrees(np.abs(dip)), 32, 40)
 
 
+@pytest.mark.parametrize("height", [0.0, 150.0])
+def test_dip_limit_leaves_out_nothing_gentler(height):
+    survey = lsm.Survey(line(500.0, -height), line(500.0, -height), DT, 400)
+    build = partial(lsm.KirchhoffTime, GRID, 2000, survey, WAVELET, **PLAIN)
+    x, tau = np.meshgrid(*GRID.axes, indexing="ij")
+    gentle = np.degrees(np.arctan2(np.abs(x - 500), 1000 * tau + height)) < 31
+    model = random_pair(build())[0] * gentle
+    assert relative_error(build(max_dip=31, taper=0) @ model, build() @ model) < 1e-12
+
+
 def test_stretch_mute_is_that_of_normal_moveout_and_spares_dips():
     offsets = np.arange(0, 1300, 10.0)
     stretch = np.hypot(0.4, offsets / 2000) / 0.4

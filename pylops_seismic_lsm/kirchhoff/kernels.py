@@ -35,12 +35,12 @@ from .ray_kernels import (
     Medium,
     Rays,
     Settings,
-    columns_in_reach,
     find_rays,
     limit,
     read_medium,
     weigh,
 )
+from .reach import columns_in_reach
 
 # Taps wait in a ring of this many columns, and are applied when it is half full.
 QUEUE = 8
@@ -73,7 +73,7 @@ def sweep(
     cells: Array,
     traces: Array,
     tables: Array,
-    least: Array,
+    bounds: Array,
     strips: tuple[int, int],
     settings: Settings,
     limits: Limits | None,
@@ -89,7 +89,7 @@ def sweep(
         for strip in range(strips[0], strips[1]):
             values = image[strip]
             start, stop = columns_in_reach(
-                least[strip], trace, first, first + len(values), settings, limits
+                bounds[strip], trace, first, first + len(values), settings, limits
             )
             if start >= stop:
                 continue
@@ -198,7 +198,7 @@ def find_live(
     columns: int,
     traces: Array,
     tables: Array,
-    least: Array,
+    bounds: Array,
     settings: Settings,
     limits: Limits | None,
 ) -> None:
@@ -207,7 +207,7 @@ def find_live(
         trace = traces[i]
         # From the bottom, where no taper bites, the first few points nearly always settle it.
         for strip in range(len(tables) - 1, -1, -1):
-            start, stop = columns_in_reach(least[strip], trace, 0, columns, settings, limits)
+            start, stop = columns_in_reach(bounds[strip], trace, 0, columns, settings, limits)
             while start < stop and not live[i]:
                 x, column = start * settings.dx, min(start, tables.shape[1] - 1)
                 medium = read_medium(tables[strip, column], tables[0, column], trace, settings)

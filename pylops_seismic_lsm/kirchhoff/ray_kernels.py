@@ -162,49 +162,6 @@ def limit(
 
 
 @inline
-def columns_in_reach(
-    least: Array, trace: Array, first: int, stop: int, settings: Settings, limits: Limits | None
-) -> tuple[int, int]:
-    """Narrow a range of columns to those whose arrivals can count.
-
-    ``least`` holds the strip's smallest vertical times and slownesses, then the surface's largest
-    slownesses.
-    """
-    if limits is not None:
-        first, stop = _columns_in_aperture(trace, first, stop, settings.dx, limits.aperture)
-    while first < stop:
-        before = _columns_too_late(least, trace, first, settings)
-        after = _columns_too_late(least, trace, stop - 1, settings)
-        if before + after == 0:
-            break
-        first, stop = first + before, stop - after
-    return first, stop
-
-
-@inline
-def _columns_in_aperture(
-    trace: Array, first: int, stop: int, dx: float, aperture: Ramp
-) -> tuple[int, int]:
-    if not aperture.slope:
-        return first, stop
-    # Clipped as floats, since a far trace's column need not fit in an integer.
-    low, high = (trace[CENTRE] - aperture.zero) / dx + 1, (trace[CENTRE] + aperture.zero) / dx + 1
-    return int(min(max(low, first), stop)), int(min(max(high, first), stop))
-
-
-@inline
-def _columns_too_late(least: Array, trace: Array, column: int, settings: Settings) -> int:
-    """Count the columns, from this one in either direction, that surely arrive too late."""
-    down = max(least[DOWN] - max(trace[SOURCE_DEPTH], 0.0) * least[-2], 0.0)
-    up = max(least[UP] - max(trace[RECEIVER_DEPTH], 0.0) * least[-1], 0.0)
-    out = least[P_SLOWNESS] * (column * settings.dx - trace[SOURCE_X])
-    back = least[S_SLOWNESS] * (column * settings.dx - trace[RECEIVER_X])
-    excess = math.sqrt(down * down + out * out) + math.sqrt(up * up + back * back) - settings.latest
-    steepest = (least[P_SLOWNESS] + least[S_SLOWNESS]) * settings.dx
-    return int(min(excess / steepest, 1e9)) + 1 if excess > 0 else 0
-
-
-@inline
 def _opening(rays: Rays) -> tuple[Vector, Vector]:
     """Return ts tg, and ts tg (1 + cos θ)."""
     product = rays.ts * rays.tg

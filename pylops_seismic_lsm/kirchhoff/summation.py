@@ -10,7 +10,8 @@ from ..runtime.arrays import Array, peak_scale
 from ..runtime.simd import LANES, aligned_zeros
 from ..runtime.threads import ordered_map, run_all, stop_if_cancelled
 from . import kernels
-from .ray_kernels import CENTRE, P_SLOWNESS, RECEIVER_X, S_SLOWNESS, SOURCE_X, Limits, Settings
+from .ray_kernels import CENTRE, P_SLOWNESS, RECEIVER_X, SOURCE_X, Limits, Settings
+from .reach import strip_bounds
 from .shaping import Shaping
 
 # Neither depends on the threads, so neither does the order of any sum.
@@ -48,16 +49,14 @@ class Summation:
     wavelets: Array
     signs: Array
     _blocks: list[_Block] = field(init=False)
-    _least: Array = field(init=False)
+    _bounds: Array = field(init=False)
 
     def __post_init__(self) -> None:
         dx, columns = self.settings.dx, self.dims[1]
-        least = self.tables[:, :, : S_SLOWNESS + 1].min(axis=(1, 3))
-        surface = self.tables[0, :, [P_SLOWNESS, S_SLOWNESS], 0].max(axis=1)
-        self._least = np.column_stack([least, np.tile(surface, (len(least), 1))]).astype(float)
+        self._bounds = strip_bounds(self.tables)
         # No ray is faster than the fastest P wave, and none leaves the aperture.
         centres = (self.traces[:, SOURCE_X] + self.traces[:, RECEIVER_X]) / 2
-        reach = self.settings.latest / (2 * self._least[:, P_SLOWNESS].min())
+        reach = self.settings.latest / (2 * self._bounds[:, P_SLOWNESS].min())
         if self.limits and self.limits.aperture.slope:
             centres, reach = self.traces[:, CENTRE], self.limits.aperture.zero
         self._blocks = []
@@ -72,7 +71,7 @@ class Summation:
     def live_traces(self) -> Array:
         """Return a mask of the traces that some image point reaches."""
         live = np.zeros(len(self.traces), bool)
-        arguments = (self.traces, self.tables, self._least, self.settings, self.limits)
+        arguments = (self.traces, self.tables, self._bounds, self.settings, self.limits)
         kernels.find_live(live, self.dims[1], *arguments)
         return live
 
@@ -139,7 +138,7 @@ class Summation:
             np.empty(self.dims[1] + 1, dtype),
             np.arange(LANES, dtype=dtype) + (self.shaping.widest + 1),
         )
-        arguments = (image, first, cells, self.traces[block.traces], self.tables, self._least)
+        arguments = (image, first, cells, self.traces[block.traces], self.tables, self._bounds)
         count = max(1, _TILE_POINTS // (LANES * max(1, block.stop - block.first)))
         for start in range(0, len(image), count):
             stop_if_cancelled()
