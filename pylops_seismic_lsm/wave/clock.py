@@ -29,6 +29,8 @@ _MOST_WARP = 0.8
 _STABLE_SHARE, _RUNGS = 0.995, 32
 # The share of its peak at which a source is taken to begin.
 _ONSET = 1e-5
+# Snapshots in which it fades in before that. A sudden start would alias onto them.
+_FADE = 2
 
 
 class Clock:
@@ -58,7 +60,7 @@ class Clock:
         # How long the low-pass rings, down to 1e-5 of its peak.
         self.ringing = 2.8 / (np.pi * _EDGE * self.band)
         self._spectra: dict[Wavelet, tuple[float, int, Array]] = {}
-        self.start = min(map(self._onset, distinct)) - 2 * self.dt
+        self.start = min(map(self._onset, distinct)) - _FADE * self.interval * self.dt
         end = float(survey.times[-1])
         if end <= self.start:
             raise ValueError(
@@ -95,7 +97,9 @@ class Clock:
         skipped, fraction = divmod((self.start - first) / self.dt + delay, 1)
         shift = np.exp(2j * np.pi * fraction * np.arange(spectrum.size) / size)
         samples = fft.irfft(spectrum * shift, size)
-        return np.interp(skipped + np.arange(self.steps), np.arange(size), samples, 0, 0)
+        steps = np.arange(self.steps)
+        fade = np.sin(np.pi / 2 * np.minimum(steps / (_FADE * self.interval), 1)) ** 2
+        return fade * np.interp(skipped + steps, np.arange(size), samples, 0, 0)
 
     def _spectrum(self, wavelet: Wavelet) -> tuple[float, int, Array]:
         """Return the start, the length and the spectrum of a time axis that holds all of it."""

@@ -174,16 +174,17 @@ class Layout:
         """Return empty planes."""
         return aligned_zeros((planes, self.plane), self.dtype)
 
-    def nodes(self, planes: Array) -> Array:
-        """Return a view of one plane, or of several, in the padded shape."""
+    def nodes(self, planes: Array, back: tuple[int, int] = (0, 0)) -> Array:
+        """Return a view of planes in the padded shape, from some nodes ``back`` along x and z."""
         (nx, ny, nz), (slab, row) = in_3d(self.shape, 1), self.strides
-        rows = planes[..., self.origin : self.origin + nx * slab]
+        first = self.origin - back[0] * slab - back[1]
+        rows = planes[..., first : first + nx * slab]
         view = rows.reshape(*planes.shape[:-1], nx, slab // row, row)[..., :ny, :nz]
         return view if self.grid.ndim == 3 else view[..., 0, :]
 
-    def interior(self, planes: Array) -> Array:
-        """Return a view of the nodes of the user's grid in one plane, or in several."""
-        return self.nodes(planes)[(..., *self.inside)]
+    def interior(self, planes: Array, back: tuple[int, int] = (0, 0)) -> Array:
+        """As `nodes`, but only those of the user's grid."""
+        return self.nodes(planes, back)[(..., *self.inside)]
 
     def pad(self, model: Array) -> Array:
         """Cut the window from a model of the whole grid, and continue its edges outwards."""

@@ -89,14 +89,13 @@ class Run:
 
     def through(self, snapshot: int, exchange: Exchange | None = None) -> None:
         """Advance until the step of a snapshot has just been done."""
-        self.through_step(snapshot * self.shot.engine.clock.interval, exchange)
-
-    def through_step(self, step: int, exchange: Exchange | None = None) -> None:
-        """Advance until a step has just been done."""
         stages = self.shot.layout.scheme.stages_per_step
-        self._advance(
-            self._count - step * stages if self.backwards else (step + 1) * stages, exchange
-        )
+        first = snapshot * self.shot.engine.clock.interval * stages
+        self.through_stage(first if self.backwards else first + stages - 1, exchange)
+
+    def through_stage(self, stage: int, exchange: Exchange | None = None) -> None:
+        """Advance until a stage has just been done."""
+        self._advance(self._count - stage if self.backwards else stage + 1, exchange)
 
     def finish(self) -> None:
         """Advance through the last step."""

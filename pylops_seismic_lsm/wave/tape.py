@@ -9,6 +9,7 @@ from ..runtime.arrays import Array
 from ..runtime.simd import LANES, aligned_zeros
 from .layout import Layout, in_3d
 from .loop import BLOCK, Exchange
+from .points import TAPS, Taps
 from .tape_kernels import copy_snapshot
 
 _INDEX_BYTES = 8
@@ -60,6 +61,19 @@ class Tape:
         """Fill one plane a channel with a snapshot, and with zero where nothing was computed."""
         planes[:] = 0
         self._copy(snapshot, planes, False)
+
+    def add_points(self, channel: int, taps: Taps, series: Array) -> None:
+        """Add probes to a channel, each times its column of ``series``, which has all snapshots."""
+        box, snapshots = self.layout.box, np.array(self.snapshots)[:, None]
+        x, y = np.divmod(taps.rows, self.starts.shape[2])
+        z = taps.depths[:, None] + np.arange(TAPS)
+        limits = np.clip(
+            LANES * self.spans[snapshots, x // BLOCK, y // BLOCK].astype(int), *box[4:]
+        )
+        in_box = (box[0] <= x) & (x < box[1]) & (box[2] <= y) & (y < box[3])
+        held = in_box[:, None] & (limits[..., :1] <= z) & (z < limits[..., 1:])
+        values = series[snapshots, taps.columns][..., None] * taps.weights
+        np.add.at(self.values[channel], (self.starts[:, x, y, None] + z)[held], values[held])
 
     def _copy(self, snapshot: int, planes: Array, to_tape: bool) -> None:
         layout, starts = self.layout, self.starts[self.snapshots.index(snapshot)]

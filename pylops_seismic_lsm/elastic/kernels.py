@@ -1,0 +1,169 @@
+"""The two stages of a velocity-stress step on a staggered grid (Virieux, 1986), in 2-D.
+
+The stresses are the mean ``(sxx + szz) / 2`` and the difference ``(sxx - szz) / 2`` on the nodes,
+and ``sxz`` half a node further along both axes. Each then has one modulus, so that scattering
+couples each field only to itself. ``vx`` lies half a node further along x, and ``vz`` along z.
+"""
+
+from typing import Any, NamedTuple
+
+from ..runtime.arrays import Array
+from ..runtime.jit import inline, kernel
+from ..runtime.simd import LANES, load, store
+from ..wave.loop import (
+    LINK_DECAY,
+    NODE_DECAY,
+    Frame,
+    row_cell,
+    row_sweep,
+    run_stages,
+    strip_rows,
+    strip_slot,
+)
+from ..wave.stencil_kernels import (
+    mirror_between_nodes,
+    mirror_on_node,
+    slope_ahead,
+    slope_ahead_in_row,
+    slope_behind,
+    slope_behind_in_row,
+)
+
+VX, VZ, MEAN, DIFFERENCE, SHEAR = range(5)
+
+
+class ElasticMedium(NamedTuple):
+    """The coefficients of a step, with lengths in units of the x spacing."""
+
+    # A plane a field: the buoyancies and the moduli, times the step.
+    coefficients: Array
+    # For each axis, the weights of the staggered derivative.
+    slope: tuple
+    # Zero in the first lane and one in the others.
+    below_surface: Array
+
+
+@inline
+def _absorb(state: Array, memory: int, slope: Any, decay: Any, gain: Any) -> Any:
+    value = load(state, memory) * decay + slope * gain
+    store(state, memory, value)
+    return slope + value
+
+
+@inline
+def _absorb_x(frame: Frame, state: Array, memory: int, x: int, ahead: Any, behind: Any) -> tuple:
+    """Stretch two derivatives along x. A profile's gain follows its decay."""
+    table, other = frame.profiles, memory + frame.memory_size[0]
+    return (
+        _absorb(state, memory, ahead, table[0, LINK_DECAY, x], table[0, LINK_DECAY + 1, x]),
+        _absorb(state, other, behind, table[0, NODE_DECAY, x], table[0, NODE_DECAY + 1, x]),
+    )
+
+
+@inline
+def _absorb_z(frame: Frame, state: Array, memory: int, z: int, ahead: Any, behind: Any) -> tuple:
+    """Stretch two derivatives along z."""
+    table, pitch, other = frame.profiles, frame.profiles.shape[2], memory + frame.memory_size[2]
+    link, node = (8 + LINK_DECAY) * pitch + z, (8 + NODE_DECAY) * pitch + z
+    return (
+        _absorb(state, memory, ahead, load(table, link), load(table, link + pitch)),
+        _absorb(state, other, behind, load(table, node), load(table, node + pitch)),
+    )
+
+
+@inline
+def _add(medium: ElasticMedium, state: Array, i: int, change: Any) -> None:
+    store(state, i, load(state, i) + change * load(medium.coefficients, i))
+
+
+@inline
+def _vertical_stress(state: Array, mean: int, plane: int) -> Any:
+    return load(state, mean) - load(state, mean + plane)
+
+
+@inline
+def _update_velocities(
+    medium: ElasticMedium, frame: Frame, state: Array, x: int, start: int, stop: int
+) -> None:
+    cell, plane, stride = row_cell(frame, x, 0), frame.plane, frame.strides[0]
+    mean, shear = MEAN * plane + cell, SHEAR * plane + cell
+    x_memory, _, z_memory = strip_rows(frame, x, 0)
+    along_x, along_z = medium.slope
+    szz_before = _vertical_stress(state, mean + start - LANES, plane)
+    szz = _vertical_stress(state, mean + start, plane)
+    sxz_before, sxz = load(state, shear + start - LANES), load(state, shear + start)
+    if start == 0 and frame.free_surface:
+        # On the surface the mean field holds sxx. Both tractions are odd about it.
+        szz *= load(medium.below_surface, 0)
+        szz_before, sxz_before = mirror_on_node(szz) * -1, mirror_between_nodes(sxz) * -1
+    for z in range(start, stop, LANES):
+        szz_after = _vertical_stress(state, mean + z + LANES, plane)
+        sxz_after = load(state, shear + z + LANES)
+        sxx_x = slope_ahead(state, mean + z, stride, along_x)
+        sxx_x += slope_ahead(state, mean + plane + z, stride, along_x)
+        sxz_x = slope_behind(state, shear + z, stride, along_x)
+        szz_z = slope_ahead_in_row(szz_before, szz, szz_after, along_z)
+        sxz_z = slope_behind_in_row(sxz_before, sxz, sxz_after, along_z)
+        if x_memory >= 0:
+            sxx_x, sxz_x = _absorb_x(frame, state, x_memory + z, x, sxx_x, sxz_x)
+        slot = strip_slot(frame.low[2], frame.high[2], z)
+        if slot >= 0:
+            szz_z, sxz_z = _absorb_z(frame, state, z_memory + slot, z, szz_z, sxz_z)
+        _add(medium, state, VX * plane + cell + z, sxx_x + sxz_z)
+        _add(medium, state, VZ * plane + cell + z, sxz_x + szz_z)
+        szz_before, szz, sxz_before, sxz = szz, szz_after, sxz, sxz_after
+
+
+@inline
+def _update_stresses(
+    medium: ElasticMedium, frame: Frame, state: Array, x: int, start: int, stop: int
+) -> None:
+    cell, plane, stride = row_cell(frame, x, 0), frame.plane, frame.strides[0]
+    horizontal, vertical = VX * plane + cell, VZ * plane + cell
+    x_memory, _, z_memory = strip_rows(frame, x, 0)
+    along_x, along_z = medium.slope
+    vx_before, vx = load(state, horizontal + start - LANES), load(state, horizontal + start)
+    vz_before, vz = load(state, vertical + start - LANES), load(state, vertical + start)
+    if start == 0 and frame.free_surface:
+        # Even velocities make this stage the transpose of the other.
+        vx_before, vz_before = mirror_on_node(vx), mirror_between_nodes(vz)
+    for z in range(start, stop, LANES):
+        vx_after, vz_after = load(state, horizontal + z + LANES), load(state, vertical + z + LANES)
+        vz_x = slope_ahead(state, vertical + z, stride, along_x)
+        vx_x = slope_behind(state, horizontal + z, stride, along_x)
+        vx_z = slope_ahead_in_row(vx_before, vx, vx_after, along_z)
+        vz_z = slope_behind_in_row(vz_before, vz, vz_after, along_z)
+        if x_memory >= 0:
+            memory = x_memory + 2 * frame.memory_size[0] + z
+            vz_x, vx_x = _absorb_x(frame, state, memory, x, vz_x, vx_x)
+        slot = strip_slot(frame.low[2], frame.high[2], z)
+        if slot >= 0:
+            memory = z_memory + 2 * frame.memory_size[2] + slot
+            vx_z, vz_z = _absorb_z(frame, state, memory, z, vx_z, vz_z)
+        _add(medium, state, MEAN * plane + cell + z, vx_x + vz_z)
+        _add(medium, state, DIFFERENCE * plane + cell + z, vx_x - vz_z)
+        _add(medium, state, SHEAR * plane + cell + z, vz_x + vx_z)
+        vx_before, vx, vz_before, vz = vx, vx_after, vz, vz_after
+
+
+@row_sweep(ElasticMedium)
+def _sweep(
+    medium: ElasticMedium,
+    frame: Frame,
+    state: Array,
+    parity: int,
+    x: int,
+    y: int,
+    start: int,
+    stop: int,
+) -> None:
+    if parity == 0:
+        _update_velocities(medium, frame, state, x, start, stop)
+    else:
+        _update_stresses(medium, frame, state, x, start, stop)
+
+
+@kernel
+def advance(medium: ElasticMedium, arguments: tuple) -> bool:
+    """Run the time loop on the elastic equation."""
+    return run_stages(medium, *arguments)

@@ -1,0 +1,74 @@
+"""Full elastic modelling."""
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike, DTypeLike
+
+from ..geometry import Grid, Survey, Wavelet
+from ..runtime.arrays import Array
+from ..wave.modelling import model_shots
+from .engine import ElasticEngine
+
+
+def model_elastic(
+    grid: Grid,
+    vp: ArrayLike,
+    vs: ArrayLike,
+    density: ArrayLike,
+    survey: Survey,
+    wavelet: Wavelet | Sequence[Wavelet],
+    *,
+    source: str | ArrayLike = "fz",
+    components: Sequence[str] = ("ux", "uz"),
+    free_surface: bool = False,
+    order: int = 8,
+    aperture: float | None = None,
+    pml: int | None = None,
+    memory: float | str | None = None,
+    dtype: DTypeLike = "float32",
+    threads: int | None = None,
+    progress: bool = False,
+) -> Array:
+    r"""Return what a survey records in a 2-D isotropic elastic model, by finite differences.
+
+    Parameters
+    ----------
+    grid : Grid
+    vp, vs, density : float or array_like
+        In m/s and kg/m³, each a number or in the grid's shape. ``vs`` is zero in water.
+    survey : Survey
+        Sources and receivers anywhere in the grid, edges included.
+    wavelet : Wavelet or list of Wavelet
+        For all shots, or for each: a force in N/m, or the moment of an explosion in N m/m.
+    source : {"fz", "fx", "explosive"} or (float, float), optional
+        A pair is the force ``(fx, fz)`` that the wavelet multiplies. ``z`` points down.
+    components : tuple of str, optional
+        From displacement ``"ux"``, ``"uz"``, velocity ``"vx"``, ``"vz"``, and pressure ``"p"``,
+        which is :math:`-(\sigma_{xx} + \sigma_{zz}) / 2`.
+    free_surface : bool, optional
+        Whether the grid's top is free of traction. Otherwise all sides absorb.
+    order, aperture, pml, memory, dtype, threads, progress
+        As for `model_acoustic`.
+
+    Returns
+    -------
+    numpy.ndarray
+        ``(ns, nr, ncomponent, nt)``, or ``(ntraces, ncomponent, nt)`` for ragged spreads.
+
+    Notes
+    -----
+    .. math::
+
+        \rho\, \partial_t^2 \mathbf{u} = \nabla \cdot \sigma + \mathbf{f}, \qquad
+        \sigma = \lambda (\nabla \cdot \mathbf{u}) I + \mu (\nabla \mathbf{u} + \nabla \mathbf{u}^T)
+
+    A force is :math:`\mathbf{f} = \mathbf{n}\, w(t)\, \delta(\mathbf{x} - \mathbf{x}_s)`, and an
+    explosion subtracts :math:`w(t)\, \delta(\mathbf{x} - \mathbf{x}_s) I` from the stress. In
+    water, its pressure is that of `model_acoustic` with the wavelet :math:`w''(t) / v_p^2`.
+    """
+    engine = ElasticEngine(
+        grid, vp, vs, density, survey, wavelet, source=source, components=components,
+        free_surface=free_surface, order=order, aperture=aperture, pml=pml, dtype=dtype,
+        threads=threads,
+    )  # fmt: skip
+    return model_shots(engine, memory, progress)

@@ -1,0 +1,171 @@
+"""The two kinds of elastic scattering: what each takes from the background, and its weights."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime.arrays import Array
+from ..wave.background import Background
+from ..wave.engine import Domain
+from ..wave.layout import Layout
+from ..wave.shot import Run, Shot
+from ..wave.tape import Tape
+from .engine import ElasticEngine, names_from
+from .kernels import DIFFERENCE, MEAN, SHEAR, VX, VZ
+from .mode_kernels import divergence_and_curl, mode_vectors
+
+# Scattering is written in the relative changes of the P modulus, the rigidity and the density.
+_MODULUS, _RIGIDITY, _DENSITY = range(3)
+# For each family of parameters, how a unit of each changes those three when the others are fixed.
+_FAMILIES = (
+    {"vp": (2, 0, 0), "vs": (0, 2, 0), "density": (1, 1, 1)},
+    {"alpha": (1, 0, 0), "beta": (0, 1, 0), "density": (1, 1, 1)},
+    {"ip": (2, 0, 0), "is": (0, 2, 0), "density": (-1, -1, 1)},
+)
+# The nodes whose mean a staggered value is, as steps from the node before it.
+_NEIGHBOURS = {VX: ((0, 0), (1, 0)), VZ: ((0, 0), (0, 1)), SHEAR: ((0, 0), (0, 1), (1, 0), (1, 1))}
+
+
+class Term(NamedTuple):
+    """A change at a node, times a factor, adds to a channel's weight some steps before it."""
+
+    channel: int
+    change: int
+    steps: tuple[int, int]
+    factor: Array | float
+
+
+class Scattering(Background):
+    """A background, with the linear map from a model to the weights of its channels."""
+
+    def __init__(
+        self, engine: ElasticEngine, parameters: tuple[str, ...], fields: Sequence[int]
+    ) -> None:
+        super().__init__(fields, differences=1)
+        self._engine = engine
+        family = next(family for family in _FAMILIES if set(parameters) <= set(family))
+        self._changes = np.array([family[name] for name in parameters]).T
+
+    def terms(self, layout: Layout) -> Iterator[Term]:
+        """Yield the terms of the weights."""
+        raise NotImplementedError
+
+    def weights(self, model: Array, domain: Domain) -> Array:
+        """Return a plane of weights for each channel."""
+        layout, changes = domain.layout, np.einsum("cp,pxz->cxz", self._changes, model)
+        planes = layout.zeros(self.fields.size)
+        for channel, change, steps, factor in self.terms(layout):
+            layout.interior(planes[channel], steps)[:] += factor * changes[change]
+        return planes
+
+    def transposed_weights(self, planes: Array, domain: Domain, *, power: int = 1) -> Array:
+        """The transpose of `weights`, or with a ``power`` of 2 that of its entries' squares."""
+        layout = domain.layout
+        changes = np.zeros((3, *layout.interior(planes[0]).shape))
+        for channel, change, steps, factor in self.terms(layout):
+            changes[change] += factor**power * layout.interior(planes[channel], steps)
+        return np.einsum("cp,cxz->pxz", self._changes**power, changes)
+
+
+class ExactScattering(Scattering):
+    """The derivative of the scheme: each field's change a step, times that of its coefficient."""
+
+    def __init__(self, engine: ElasticEngine, parameters: tuple[str, ...]) -> None:
+        fields = [MEAN]
+        if not set(parameters) <= {"vp", "alpha", "ip"}:
+            fields += [DIFFERENCE, SHEAR]
+        if "density" in parameters:
+            fields += [VX, VZ]
+        super().__init__(engine, parameters, fields)
+
+    def record(self, run: Run, tape: Tape) -> None:
+        """Record the fields' changes, less an explosion's own part, which no modulus scales."""
+        super().record(run, tape)
+        if self._engine.force is None:
+            series = run.shot.source_series()[:: self._engine.clock.interval]
+            tape.add_points(0, run.shot.source_taps[0], -series)
+
+    def terms(self, layout: Layout) -> Iterator[Term]:
+        """Yield the derivatives of the logarithms of the staggered coefficients."""
+        medium, inside = self._engine.medium.padded(layout), layout.inside
+        compression, rigidity = medium.compression[inside], medium.rigidity[inside]
+        by_modulus, by_rigidity = 1 + rigidity / compression, -rigidity / compression
+        if layout.free_surface:
+            # The surface's modulus is 4 K mu / (K + mu).
+            by_modulus[:, 0] = -by_rigidity[:, 0]
+            by_rigidity[:, 0] = 1 - by_modulus[:, 0]
+        yield Term(0, _MODULUS, (0, 0), by_modulus)
+        yield Term(0, _RIGIDITY, (0, 0), by_rigidity)
+        for channel, field in enumerate(self.fields[1:], 1):
+            if field == DIFFERENCE:
+                yield Term(channel, _RIGIDITY, (0, 0), 1.0)
+                continue
+            mean = (
+                medium.staggered_rigidity() if field == SHEAR else medium.staggered_density(field)
+            )
+            for steps in _NEIGHBOURS[field]:
+                before = np.roll(mean, steps, (0, 1))[inside]
+                if field == SHEAR:
+                    yield Term(
+                        channel, _RIGIDITY, steps, before / np.where(rigidity, 4 * rigidity, np.inf)
+                    )
+                else:
+                    yield Term(channel, _DENSITY, steps, -medium.density[inside] / (2 * before))
+
+
+class ModalScattering(Scattering):
+    """Duan's W: the P and the S part of the Laplacian of the displacement, as accelerations."""
+
+    def __init__(self, engine: ElasticEngine, parameters: tuple[str, ...]) -> None:
+        super().__init__(engine, parameters, [VX, VZ, VX, VZ])
+
+    def signals(self, shot: Shot) -> Array:
+        """Return sources that make the velocity fields hold the displacement half a step earlier.
+
+        It is in steps times the velocities' unit.
+        """
+        series = shot.source_series()
+        return np.cumsum(series, axis=0) - series
+
+    def record(self, run: Run, tape: Tape) -> None:
+        """Record both parts of both components."""
+        scratch = tape.layout.zeros(6)
+        for snapshot in tape.snapshots:
+            tape.write(snapshot, self.modes(run, snapshot, scratch))
+
+    @staticmethod
+    def modes(run: Run, snapshot: int, scratch: Array) -> Array:
+        """Advance a run to a snapshot, and return the channels, in four of six planes."""
+        run.through(snapshot)
+        frame, slope = run.shot.domain.frame, run.shot.domain.medium.slope
+        divergence_and_curl(frame, slope, run.field(VX), run.field(VZ), scratch[:2])
+        mode_vectors(frame, slope, scratch[0], scratch[1], scratch[2:])
+        return scratch[2:]
+
+    def terms(self, layout: Layout) -> Iterator[Term]:
+        """Yield the changes of alpha and of beta, averaged onto each velocity's position."""
+        engine = self._engine
+        speeds = {_MODULUS: engine.medium.vp, _RIGIDITY: engine.medium.vs}
+        for channel, field in enumerate(self.fields):
+            change = channel // 2
+            courant = speeds[change][layout.window] * engine.clock.dt / engine.grid.spacing[0]
+            for steps in _NEIGHBOURS[field]:
+                yield Term(channel, change, steps, courant**2 / 2)
+
+
+def checked_parameters(parameters: Sequence[str] | None, scattering: str) -> tuple[str, ...]:
+    """Return the names of the model's panels, if they go together and with the scattering."""
+    if parameters is None:
+        return ("alpha", "beta") if scattering == "modes" else ("vp", "vs")
+    known = dict.fromkeys(name for family in _FAMILIES for name in family)
+    names = names_from("parameter", parameters, known)
+    if not any(set(names) <= set(family) for family in _FAMILIES):
+        families = ", or ".join(str(tuple(family)) for family in _FAMILIES)
+        raise ValueError(f"The parameters {names} mix families. Choose from {families}.")
+    if scattering == "modes" and not set(names) <= {"alpha", "beta"}:
+        raise ValueError(
+            f"The parameters are {names}, but scattering='modes' has only ('alpha', 'beta'). "
+            "Use those, or scattering='exact'."
+        )
+    return names
