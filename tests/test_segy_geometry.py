@@ -379,6 +379,16 @@ def test_migration_in_batches(tmp_path, recorded):
         file.read(0)
 
 
+def test_reverse_time_migration_in_batches(tmp_path):
+    grid, spread = lsm.Grid((21, 15), 20), np.c_[40.0 * np.arange(9), np.full(9, 10)]
+    survey = lsm.Survey([[50, 5], [200, 5], [350, 5]], [spread, spread, spread[2:]], 0.008, 50)
+    data = np.random.default_rng(0).standard_normal(survey.shape)
+    lsm.write_segy(tmp_path / "shots.sgy", survey, data)
+    L = lsm.AcousticBorn(grid, 2000, survey, lsm.ricker(10))
+    image = lsm.SegyFile(tmp_path / "shots.sgy").migrate(L, memory="4 kB", progress=False)
+    assert relative_error(image, L.H @ data) < 1e-5
+
+
 def test_large_file_is_never_held_whole(tmp_path, monkeypatch):
     survey = lsm.Survey(
         np.c_[np.arange(40.0), np.zeros(40)], np.c_[np.arange(25.0), np.zeros(25)], 0.004, 8000
