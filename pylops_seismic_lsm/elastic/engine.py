@@ -22,6 +22,7 @@ from ..wave.stencils import kernel_weights, staggered_derivative
 from ..wave.windows import Reach
 from .kernels import MEAN, VX, VZ, ElasticMedium, advance
 from .medium import checked_medium, longest_step
+from .slip import slip_couplings
 
 # The field that each component is read from.
 FIELDS = {"ux": VX, "uz": VZ, "vx": VX, "vz": VZ, "p": MEAN}
@@ -104,8 +105,10 @@ class ElasticEngine(Engine):
             responses[[VX, MEAN], :, 0] *= 2
         scales = self.grid.spacing[0] / np.array(self.grid.spacing)
         slope = kernel_weights(staggered_derivative(self.radius), scales, self.dtype)
-        coefficients = ElasticMedium(planes, slope, (np.arange(LANES) > 0).astype(self.dtype))
         frame = layout.frame(medium.vp, clock.dt, 2 * np.pi * _FREQUENCY_SHIFT * clock.lowest)
+        below_surface = (np.arange(LANES) > 0).astype(self.dtype)
+        slip = slip_couplings(layout, frame, planes)
+        coefficients = ElasticMedium(planes, slope, below_surface, slip)
         return Domain(layout, frame, coefficients, Reach(layout, medium.vp, clock), list(responses))
 
     def advance(self, medium: Any, arguments: tuple[Any, ...]) -> bool:

@@ -32,6 +32,16 @@ from ..wave.stencil_kernels import (
 VX, VZ, MEAN, DIFFERENCE, SHEAR = range(5)
 
 
+class Couplings(NamedTuple):
+    """Single terms to add after a stage's stencils, sorted by row and by stage."""
+
+    # (2 * nx + 1,): the first entry of each row's first stage, and of its second.
+    rows: Array
+    # (entry, 3): the index in the state of the target and of the source, and the target's z.
+    entries: Array
+    weights: Array
+
+
 class ElasticMedium(NamedTuple):
     """The coefficients of a step, with lengths in units of the x spacing."""
 
@@ -41,6 +51,7 @@ class ElasticMedium(NamedTuple):
     slope: tuple
     # Zero in the first lane and one in the others.
     below_surface: Array
+    slip: Couplings
 
 
 @inline
@@ -161,6 +172,10 @@ def _sweep(
         _update_velocities(medium, frame, state, x, start, stop)
     else:
         _update_stresses(medium, frame, state, x, start, stop)
+    rows, entries, weights = medium.slip
+    for entry in range(rows[2 * x + parity], rows[2 * x + parity + 1]):
+        if start <= entries[entry, 2] < stop:
+            state[entries[entry, 0]] += weights[entry] * state[entries[entry, 1]]
 
 
 @kernel
