@@ -167,6 +167,35 @@ def test_flat_reflector_images_as_a_zero_phase_wavelet(vs, half_derivative, expe
     assert abs(np.angle(analytic[150], deg=True) - expected) < 2
 
 
+def test_elastic_converted_waves_image_in_flat_gathers():
+    earth, spread = lsm.Grid((101, 51), 10.0), np.arange(-500, 501, 20.0)
+    below = np.broadcast_to(np.heaviside(earth.axes[1] - 400, 0.5), earth.shape)
+    shot, wavelet = lsm.Survey(line(500.0), line(500 + spread), DT, 170), lsm.ricker(15)
+    options = {"source": "explosive", "components": ("ux",)}
+    record = lsm.model_elastic(earth, 3000, 1500 + 150 * below, 2000, shot, wavelet, **options)
+    # Over flat layers every shot records the same.
+    sources = line(np.arange(-300, 1301, 20.0))
+    survey = lsm.Survey(sources, sources[:, None] + line(spread), DT, 170)
+    offsets = np.arange(-450, 451, 100)
+    options = {"vs": 1500, "offsets": offsets, "flip_polarity": True}
+    operator = lsm.KirchhoffTime(GRID, 3000, survey, wavelet, **options)
+    reflections = lsm.Mute(shot, 3000, delay=0.1) @ record[:, :, 0]
+    gather = (operator.H @ np.broadcast_to(reflections, survey.shape))[np.abs(offsets) > 100, 50]
+    # 400 m is 0.4 s, or sample 100.
+    peaks = np.argmax(np.abs(hilbert(gather)), axis=1)
+    assert np.abs(peaks - 100).max() <= 1
+    assert np.all(gather[:, 100] * gather[0, 100] > 0)
+
+
+def test_recorded_ultrasonic_survey_shows_the_notch(data_folder):
+    survey, data, velocity, _ = lsm.datasets.notched_block()
+    grid = lsm.Grid((81, 140), (0.3e-3, 40e-9), origin=(-12e-3, 5e-6))
+    image = lsm.KirchhoffTime(grid, velocity, survey, lsm.ormsby(2.5e6, 4e6, 8e6, 10e6)).H @ data
+    i, j = np.unravel_index(np.argmax(np.abs(hilbert(image))), grid.shape)
+    found = (grid.axes[0][i], grid.axes[1][j] * velocity / 2)
+    assert found == pytest.approx((6.6e-3, 19.6e-3), abs=0.4e-3)
+
+
 def test_antialiasing_removes_the_noise_of_a_coarse_survey():
     def migrate(spacing, antialias):
         survey = section(np.arange(-1000, 2001, spacing))
