@@ -74,15 +74,9 @@ def _layer_across(
 
 @row_sweep(AcousticMedium)
 def _sweep(
-    medium: AcousticMedium,
-    frame: Frame,
-    state: Array,
-    parity: int,
-    x: int,
-    y: int,
-    start: int,
-    stop: int,
+    medium: AcousticMedium, frame: Frame, state: Array, parity: int, run: tuple, layered: bool
 ) -> None:
+    x, y, start, stop = run
     cell = row_cell(frame, x, y)
     # The new level overwrites the one before the old.
     old, new = (1 - parity) * frame.plane + cell, parity * frame.plane + cell
@@ -97,19 +91,19 @@ def _sweep(
         along_x = pairs(state, old + z, frame.strides[0], medium.pairs[0])
         along_z = pairs_in_row(before, here, after, medium.pairs[-1])
         laplacian = along_x + (along_z + here * medium.centre_sum)
-        if x_memory >= 0:
+        if layered and x_memory >= 0:
             curvature = along_x + here * medium.centre[0]
             laplacian += _layer_across(medium, frame, state, 0, x, old + z, x_memory + z, curvature)
         if len(medium.pairs) == 3:
             along_y = pairs(state, old + z, frame.strides[1], medium.pairs[1])
             laplacian += along_y
-            if y_memory >= 0:
+            if layered and y_memory >= 0:
                 curvature = along_y + here * medium.centre[1]
                 laplacian += _layer_across(
                     medium, frame, state, 1, y, old + z, y_memory + z, curvature
                 )
         slot = strip_slot(frame.low[2], frame.high[2], z)
-        if slot >= 0:
+        if layered and slot >= 0:
             memory, node, factor = z_memory + slot, 8 * pitch + z, medium.factor[-1]
             slope = sum_ahead_in_row(before, here, after, factor)
             link = load(state, memory) * load(profiles, node + LINK_DECAY * pitch)
@@ -125,7 +119,7 @@ def _sweep(
             laplacian += own - bend
         if medium.potential.size:
             laplacian -= here * load(medium.potential, cell + z)
-        inertia = here * 2 - load(state, new + z)
+        inertia = here + here - load(state, new + z)
         store(state, new + z, inertia + laplacian * load(medium.courant_squared, cell + z))
         before, here = here, after
 

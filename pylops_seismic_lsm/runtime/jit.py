@@ -38,6 +38,11 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **OPTIONS)
 
 
+def routine(function: Callable[..., Any]) -> Any:
+    """Compile a long loop that only kernels call. It stays apart, and so has all the registers."""
+    return numba.njit(function, no_cpython_wrapper=True, **OPTIONS)
+
+
 def _fingerprint(function: Callable[..., Any]) -> str:
     """Hash the source of the package's modules that the function's module builds on."""
     found: dict[str, Any] = {}

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import DTypeLike, NDArray
@@ -66,6 +66,20 @@ def emit_shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
     """Emit the choice of some lanes from two vectors laid end to end."""
     mask = ir.Constant(ir.VectorType(_INT32, len(lanes)), list(lanes))
     return builder.shuffle_vector(first, second, mask)
+
+
+def emit_slide(context: Any, builder: Any, first: Any, second: Any, lanes: int) -> Any:
+    """Emit the vector that starts some lanes into two vectors laid end to end."""
+    if lanes == 0:
+        return first
+    if first.type.element == ir.FloatType() and "+avx512f" in context.codegen().magic_tuple()[2]:
+        # For floats LLVM picks a general permutation, which ties up a register for its indices.
+        binding.initialize_native_asmparser()
+        signature = ir.FunctionType(first.type, [first.type] * 2)
+        return builder.asm(
+            signature, f"valignd $${lanes}, $1, $2, $0", "=v,v,v", [first, second], False
+        )
+    return emit_shuffle(builder, first, second, range(lanes, lanes + LANES))
 
 
 def emit_splat(builder: Any, scalar: Any) -> Any:

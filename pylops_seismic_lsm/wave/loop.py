@@ -17,12 +17,13 @@ from typing import Any, NamedTuple
 from numba.extending import overload
 
 from ..runtime.arrays import Array
-from ..runtime.jit import OPTIONS, inline
+from ..runtime.jit import OPTIONS, inline, routine
 from ..runtime.processor import flush_subnormals, observe, publish, restore_mode
 from ..runtime.simd import LANES, load, store, total
 
 # Rows that share a window, along x and along y.
-BLOCK = 4
+_BLOCK_BITS = 2
+BLOCK = 1 << _BLOCK_BITS
 # What happens at a snapshot: nothing, tape = field, field += weight tape, weight += tape field.
 IDLE, RECORD, SCATTER, IMAGE = range(4)
 # The kinds of coefficient in a layer's profile.
@@ -102,10 +103,12 @@ class Schedule(NamedTuple):
     spans: Array
 
 
-def sweep_row(
-    medium: Any, frame: Any, state: Any, parity: Any, x: Any, y: Any, start: Any, stop: Any
-) -> Any:
-    """Run a stage on nodes ``start`` to ``stop`` of a row. Each physics registers its own."""
+def sweep_row(medium: Any, frame: Any, state: Any, parity: Any, run: Any, layered: Any) -> Any:
+    """Run a stage on a run ``(x, y, start, stop)`` of a row. Each physics registers its own.
+
+    ``layered`` is False if the run is in no strip. It is a constant, so that the compiler makes a
+    lean loop for that case.
+    """
     raise NotImplementedError
 
 
@@ -113,7 +116,7 @@ def row_sweep(kind: type) -> Callable[[Any], Any]:
     """Register a function as the `sweep_row` of a class of media."""
 
     def register(function: Any) -> Any:
-        def choose(medium, frame, state, parity, x, y, start, stop):  # type: ignore[no-untyped-def]
+        def choose(medium, frame, state, parity, run, layered):  # type: ignore[no-untyped-def]
             return function if medium.instance_class is kind else None
 
         options = {**OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
@@ -149,6 +152,39 @@ def strip_rows(frame: Frame, x: int, y: int) -> tuple[int, int, int]:
         y_row += x * (frame.radius + low[1] + ny - high[1]) + frame.radius
         y_row = frame.memory_start[1] + y_row * frame.strides[1]
     return x_row, y_row, frame.memory_start[2] + (x * ny + y) * (low[2] + nz - high[2])
+
+
+@inline
+def _split_row(frame: Frame, spans: Array, snapshot: int, x: int, y: int) -> tuple:
+    """Return where a row's window starts, enters and leaves the inside of the strips, and stops."""
+    block = spans[snapshot, x >> _BLOCK_BITS, y >> _BLOCK_BITS]
+    start, stop = LANES * block[0], LANES * block[1]
+    if not (frame.low[0] <= x < frame.high[0] and frame.low[1] <= y < frame.high[1]):
+        return start, stop, stop, stop
+    return start, min(max(frame.low[2], start), stop), max(min(frame.high[2], stop), start), stop
+
+
+@routine
+def _sweep_inside(
+    medium: Any, frame: Frame, state: Array, parity: int, spans: Array, snapshot: int, tile: Any
+) -> None:
+    for x in range(tile[0], tile[1]):
+        for y in range(tile[2], tile[3]):
+            _, enter, leave, _ = _split_row(frame, spans, snapshot, x, y)
+            if enter < leave:
+                sweep_row(medium, frame, state, parity, (x, y, enter, leave), False)
+
+
+@routine
+def _sweep_strips(
+    medium: Any, frame: Frame, state: Array, parity: int, spans: Array, snapshot: int, tile: Any
+) -> None:
+    for x in range(tile[0], tile[1]):
+        for y in range(tile[2], tile[3]):
+            start, enter, leave, stop = _split_row(frame, spans, snapshot, x, y)
+            for first, last in ((start, enter), (leave, stop)):
+                if first < last:
+                    sweep_row(medium, frame, state, parity, (x, y, first, last), True)
 
 
 @inline
@@ -258,19 +294,16 @@ def run_stages(
                     y0, y1 = 0, 1
                 if y0 >= y1:
                     continue
-                for x in range(x0, x1):
-                    for y in range(y0, y1):
-                        start = LANES * spans[snapshot, x // BLOCK, y // BLOCK, 0]
-                        stop = LANES * spans[snapshot, x // BLOCK, y // BLOCK, 1]
-                        if start < stop:
-                            sweep_row(medium, frame, state, parity, x, y, start, stop)
-                    rows_done += y1 - y0
+                tile = (x0, x1, y0, y1)
+                _sweep_inside(medium, frame, state, parity, spans, snapshot, tile)
+                _sweep_strips(medium, frame, state, parity, spans, snapshot, tile)
+                rows_done += max(x1 - x0, 0) * (y1 - y0)
                 if sources.entries.size:
                     for x in range(x0, x1):
                         rows = (x * ny + y0, x * ny + y1)
                         _inject(frame, state, parity, sources, signals, step, rows)
                 if phase == 0 and tape.action != IDLE:
-                    _exchange(frame, state, parity, tape, spans, snapshot, (x0, x1, y0, y1))
+                    _exchange(frame, state, parity, tape, spans, snapshot, tile)
                 if receivers.entries.size:
                     for x in range(x0, x1):
                         rows = (x * ny + y0, x * ny + y1)

@@ -11,7 +11,7 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from ..runtime.simd import FLAGS, LANES, Vector, emit_load, emit_shuffle, emit_splat
+from ..runtime.simd import FLAGS, LANES, Vector, emit_load, emit_shuffle, emit_slide, emit_splat
 
 
 def _define(offsets: Callable[[int], tuple[int, ...]], combine: str = "fadd") -> tuple[Any, Any]:
@@ -49,7 +49,7 @@ def _define(offsets: Callable[[int], tuple[int, ...]], combine: str = "fadd") ->
                 pair, first = (
                     (arguments[1:3], offset) if offset >= 0 else (arguments[:2], LANES + offset)
                 )
-                return emit_shuffle(builder, *pair, range(first, first + LANES))
+                return emit_slide(context, builder, *pair, first)
 
             return emit_sum(builder, arguments[3], node)
 
