@@ -14,7 +14,7 @@ GRID = lsm.Grid((61, 81), (12.0, 8.0))
     ("grid", "options"),
     [
         (GRID, {"velocity": np.linspace(1500, 4000, GRID.size).reshape(GRID.shape), "panels": 3}),
-        (lsm.Grid((7, 9, 11), 5.0), {"wavelength": 40.0}),
+        (lsm.Grid((7, 9, 11), 5.0), {"wavelength": np.linspace(20, 90, 693).reshape(7, 9, 11)}),
     ],
 )
 def test_contract(grid, options):
@@ -36,6 +36,13 @@ def test_a_wavelength_removes_haze_and_keeps_reflectors():
     reflector = plane(GRID.shape, 40, 10, 6)
     result = lsm.LaplacianFilter(GRID, wavelength=130.0) @ (reflector + haze)
     assert relative_error(result, reflector) < 0.2
+
+
+def test_the_wavelength_can_follow_the_velocity():
+    lengths = np.broadcast_to(np.geomspace(40, 400, 61)[:, None], GRID.shape)
+    wave = np.broadcast_to(np.cos(np.pi * 10 * (np.arange(81) + 0.5) / 81), GRID.shape)
+    passed = (lsm.LaplacianFilter(GRID, wavelength=lengths) @ wave)[:, 0] / wave[0, 0]
+    np.testing.assert_allclose(passed, 1 / (1 + (81 * 8 / 5 / lengths[:, 0]) ** 4), atol=0.03)
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,14 @@
 """The Laplacian filter, against the backscatter of reverse time migration."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import fft
 
 from ..geometry.checks import check_type, model_array
 from ..geometry.grid import Grid
-from ..geometry.scalars import positive_number, whole_number
+from ..geometry.scalars import whole_number
 from ..runtime.arrays import Array, frozen_copy, peak_scale
 from ..runtime.operator import Operator
 
@@ -15,14 +17,14 @@ class LaplacianFilter(Operator):
     r"""Remove the smooth haze that sharp contrasts in the velocity, such as salt, put into RTM.
 
     The filter is zero phase, keeps polarity, and treats all dips alike. Apply it to an image,
-    ``B @ rtm``, or keep the haze out of an inversion with ``L @ B``.
+    ``B @ rtm``, or keep the haze out of an inversion with ``L @ B.H``.
 
     Parameters
     ----------
     grid : Grid
-    wavelength : float, optional
+    wavelength : float or array_like, optional
         In metres. Image wavelengths longer than this are removed, and shorter ones keep their
-        amplitude. About ``v / f``, for the peak frequency, is twice that of a reflector. Without
+        amplitude. ``velocity / f``, for the peak frequency, is twice that of a reflector. Without
         it the filter is the plain :math:`-\nabla^2`, in 1/m², which also sharpens reflectors.
     velocity : float or array_like, optional
         In m/s, instead of ``wavelength``. The filter is then :math:`-v^2 \nabla^2`, in 1/s², which
@@ -46,7 +48,7 @@ class LaplacianFilter(Operator):
         self,
         grid: Grid,
         *,
-        wavelength: float | None = None,
+        wavelength: ArrayLike | None = None,
         velocity: ArrayLike | None = None,
         panels: int | None = None,
         dtype: DTypeLike = "float32",
@@ -60,28 +62,45 @@ class LaplacianFilter(Operator):
                 "amplitudes and needs no velocity: give one of them."
             )
         axes = zip(grid.shape, grid.spacing, strict=True)
-        response = sum(k**2 for k in np.ix_(*(np.pi * np.arange(n) / (n * h) for n, h in axes)))
+        squares = sum(k**2 for k in np.ix_(*(np.pi * np.arange(n) / (n * h) for n, h in axes)))
         if wavelength is not None:
-            corner = 2 * np.pi / positive_number("wavelength", wavelength)
-            if wavelength < 2 * min(grid.spacing):
-                raise ValueError(
-                    f"wavelength is {wavelength:g} m, so nothing on a grid spaced at "
-                    f"{min(grid.spacing):g} m would pass. Give metres, about v / f."
-                )
-            response = response**2 / (response**2 + corner**4)
-        self._response = frozen_copy(response, self.dtype)
-        self._weights = frozen_copy(
-            1 if velocity is None else model_array("velocity", velocity, grid) ** 2, self.dtype
-        )
+            terms = _high_passes(grid, np.asarray(squares), wavelength)
+        else:
+            speed = np.ones(()) if velocity is None else model_array("velocity", velocity, grid)
+            terms = [(speed**2, np.asarray(squares))]
+        self._terms = [tuple(frozen_copy(part, self.dtype) for part in term) for term in terms]
         self._axes = tuple(range(-grid.ndim, 0))
 
     def _forward(self, model: Array) -> Array:
-        return self._weights * self._filter(model)
+        scale = peak_scale(model)
+        spectrum = fft.dctn(model / scale, axes=self._axes, norm="ortho")
+        image = np.zeros_like(model)
+        for weights, response in self._terms:
+            image += weights * fft.idctn(response * spectrum, axes=self._axes, norm="ortho")
+        return image * scale
 
     def _backward(self, data: Array) -> Array:
-        return self._filter(self._weights * data)
+        scale = peak_scale(data)
+        spectrum = np.zeros_like(data)
+        for weights, response in self._terms:
+            spectrum += response * fft.dctn(weights * (data / scale), axes=self._axes, norm="ortho")
+        return fft.idctn(spectrum, axes=self._axes, norm="ortho") * scale
 
-    def _filter(self, image: Array) -> Array:
-        scale = peak_scale(image)
-        spectrum = fft.dctn(image / scale, axes=self._axes, norm="ortho")
-        return fft.idctn(self._response * spectrum, axes=self._axes, norm="ortho") * scale
+
+def _high_passes(grid: Grid, squares: Array, wavelength: ArrayLike) -> list[tuple[Array, Array]]:
+    """Return filters up to half an octave apart, each with its share of every node."""
+    lengths = model_array("wavelength", wavelength, grid)
+    shortest, octaves = lengths.min(), np.log2(lengths / lengths.min())
+    if shortest < 2 * min(grid.spacing):
+        raise ValueError(
+            f"wavelength falls to {shortest:g} m, so nothing on a grid spaced at "
+            f"{min(grid.spacing):g} m would pass. Give metres, about v / f."
+        )
+    corners = np.linspace(0, octaves.max(), 1 + math.ceil(2 * octaves.max()))
+    return [
+        (
+            np.interp(octaves, corners, unit),
+            squares**2 / (squares**2 + (2 * np.pi / (shortest * 2**corner)) ** 4),
+        )
+        for corner, unit in zip(corners, np.eye(len(corners)), strict=True)
+    ]

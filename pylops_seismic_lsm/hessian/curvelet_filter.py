@@ -67,7 +67,7 @@ class CurveletFilter(FittedFilter):
         blurred: ArrayLike,
         *,
         window: float | Sequence[float] | None = None,
-        damp: float = 0.05,
+        damp: float = 0.1,
         stabilization: float = 0.01,
         niter: int = 3,
         scales: int | None = None,

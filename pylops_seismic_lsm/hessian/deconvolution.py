@@ -1,8 +1,7 @@
 """Two ways to undo point spread functions: by spectral division, and by iterations."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import pylops
@@ -10,7 +9,7 @@ from scipy import fft
 from scipy.ndimage import uniform_filter
 
 from ..runtime.arrays import Array, peak_scale
-from .spread import Spread
+from .spread import Spread, taper
 
 # At the edge of a shadow the light falls faster than the lattice can follow. There, less than this
 # share of the surroundings' light is not made up for.
@@ -39,19 +38,13 @@ def iterate(
     """Solve the masked equations, scaled so that every lit place has about the same weight."""
     root = _inverse_root(spread, stabilization)
     lit = root * np.sqrt(spread.light)
-    padded = [2 * n for n in spread.size]
-    strengths = [
-        _strength(np.abs(fft.rfftn(spread.filters[node], padded)))
-        for node in np.ndindex(spread.lattice.shape)
-    ]
-    strength = max(float(np.median(strengths)), 1.0)
-    rows = mask * lit / strength
+    rows = mask * lit
 
     def product(left: Array, right: Array) -> Callable[[Array], Array]:
         return lambda x: (left * spread.blur(right * x.reshape(image.shape))).ravel()
 
     system = pylops.FunctionOperator(product(rows, lit), product(lit, rows), image.size, image.size)
-    data = (mask * root * image).ravel() / strength
+    data = (mask * root * image).ravel()
     if not data.any():
         raise ValueError("The image is zero wherever the mask is not. Give 1 where to deconvolve.")
     scale = peak_scale(data)
@@ -95,25 +88,13 @@ def _inverse_filters(spread: Spread, damp: float) -> Array:
     size = [2 * n - 1 for n in spread.size]
     shape = [fft.next_fast_len(3 * n, real=True) for n in spread.size]
     lags, inverse_lags = (np.ix_(*(np.arange(n) - n // 2 for n in s)) for s in (spread.size, size))
-    taper, inverse_taper = _taper(spread.size), _taper(size)
+    window, inverse_window = taper(spread.size), taper(size)
     filters = np.empty((*spread.lattice.shape, *size), spread.filters.dtype)
     psf = np.zeros(shape)
     for node in np.ndindex(spread.lattice.shape):
-        psf[lags] = spread.filters[node] * taper
+        psf[lags] = spread.filters[node] * window
         # A Hessian's spectrum is real and not negative. The rest comes from cutting the PSF out.
         spectrum = np.maximum(fft.rfftn(psf).real, 0)
-        floor = damp * max(_strength(spectrum), 1.0)
-        inverse = fft.irfftn(spectrum / (spectrum**2 + floor**2), shape)
-        filters[node] = inverse[inverse_lags] * inverse_taper
+        inverse = fft.irfftn(spectrum / (spectrum**2 + damp**2), shape)
+        filters[node] = inverse[inverse_lags] * inverse_window
     return filters
-
-
-def _taper(size: Sequence[int]) -> Array:
-    """Return a window whose outer half falls as a cosine."""
-    ramps = (np.minimum((1 - np.abs(np.linspace(-1, 1, n + 2)[1:-1])) * 2, 1) for n in size)
-    return reduce(np.multiply.outer, (np.sin(np.pi / 2 * ramp) ** 2 for ramp in ramps))
-
-
-def _strength(spectrum: Array) -> float:
-    """Return the level of an amplitude spectrum within its band."""
-    return float(np.sum(spectrum**2) / spectrum.sum()) if spectrum.any() else 0.0

@@ -32,7 +32,7 @@ class PSFHessian(SpreadOperator):
     Notes
     -----
     The operator is :math:`W (A + A^T) W / 2`, which is symmetric as the Hessian is. :math:`W` is
-    the square root of the PSFs' peaks, interpolated. :math:`A` replaces each sample by its PSF
+    the square root of the PSFs' spectral level, interpolated. :math:`A` replaces each sample by its PSF
     with :math:`W` taken out, interpolated linearly between the nodes (Lecomte, 2008; Fletcher and
     others, 2016).
     """
@@ -129,10 +129,10 @@ class PSFHessian(SpreadOperator):
     def deconvolve(
         self,
         image: ArrayLike,
-        niter: int = 30,
+        niter: int = 20,
         *,
         mask: ArrayLike | None = None,
-        damp: float = 0.05,
+        damp: float = 0.1,
         sparsity: float = 0.0,
         stabilization: float = 0.01,
     ) -> Array:
@@ -148,7 +148,7 @@ class PSFHessian(SpreadOperator):
             From 1 where the PSFs hold to 0 where they do not, as in salt and along its edge. It
             multiplies the residual and the result.
         damp : float, optional
-            The weight of the image's L2 norm, as a share of the PSFs' typical spectral strength.
+            The weight of the image's L2 norm, as a share of the PSFs' level in their band.
         sparsity : float, optional
             The weight of its L1 norm, as a share of the weight that would leave nothing. Above
             zero, PyLops's FISTA is the solver. Try 0.01.

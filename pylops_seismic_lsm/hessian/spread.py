@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
+from scipy import fft
+from scipy.ndimage import maximum_filter
 
 from ..runtime.arrays import Array, peak_scale
 from ..runtime.operator import Operator
@@ -11,7 +14,7 @@ from ..runtime.threads import thread_count
 from .balance import typical_light
 from .nonstationary import Lattice, convolve
 
-# A share of the typical peak, which keeps an unlit PSF from being divided by zero.
+# A share of the typical light, which keeps an unlit PSF from being divided by zero.
 _UNLIT = 1e-4
 
 
@@ -20,7 +23,7 @@ class Spread:
     """The Hessian ``typical * sqrt(light) * blur(sqrt(light) * image)``."""
 
     lattice: Lattice
-    filters: Array  # With a peak of about 1 where they are lit.
+    filters: Array  # With spectra of about 1 in their band, where they are lit.
     light: Array
     typical: float
     threads: int | None
@@ -32,14 +35,22 @@ class Spread:
         """Take the amplitude out of the PSFs, as it changes faster than their shape."""
         size = psfs.shape[len(lattice.dims) :]
         middle = tuple(n // 2 for n in size)
+        # No entry of a Hessian exceeds the geometric mean of its two diagonal entries. What does
+        # is the tail of another scatterer, and would pass for light where there is none.
         peaks = np.abs(psfs[(..., *middle)])
-        if not peaks.any():
+        bounds = np.sqrt(peaks * maximum_filter(peaks, 3)).reshape(peaks.shape + (1,) * len(size))
+        psfs = np.clip(psfs, -bounds, bounds)
+        window = taper(size)
+        levels = np.reshape(
+            [_level(psfs[node] * window) for node in np.ndindex(lattice.shape)], lattice.shape
+        )
+        if not levels.any():
             raise ValueError(
                 "The point spread functions are all zero: the operator lights none of the "
                 "scatterers. Check that the record is long enough and the survey over the grid."
             )
-        typical = typical_light(peaks, np.sign(peaks))
-        light = lattice.interpolate(np.sqrt(peaks / typical + _UNLIT)) ** 2
+        typical = typical_light(levels, np.sign(levels))
+        light = lattice.interpolate(np.sqrt(levels / typical + _UNLIT)) ** 2
         root = np.pad(np.sqrt(light), [(n, n) for n in middle], mode="edge")
         filters = np.empty(psfs.shape, dtype)
         for node in np.ndindex(lattice.shape):
@@ -82,6 +93,18 @@ class SpreadOperator(Operator):
 
     def _describe(self) -> str:
         return f"{self._spread.lattice.shape} filters of size {self._spread.size}"
+
+
+def taper(size: Sequence[int]) -> Array:
+    """Return a window whose outer half falls as a cosine."""
+    ramps = (np.minimum((1 - np.abs(np.linspace(-1, 1, n + 2)[1:-1])) * 2, 1) for n in size)
+    return reduce(np.multiply.outer, (np.sin(np.pi / 2 * ramp) ** 2 for ramp in ramps))
+
+
+def _level(psf: Array) -> float:
+    """Return the height of a PSF's amplitude spectrum within its band."""
+    spectrum = np.abs(fft.fftn(psf))
+    return float(np.average(spectrum, weights=spectrum)) if psf.any() else 0.0
 
 
 def surroundings(lattice: Lattice, node: tuple[int, ...], size: Sequence[int]) -> tuple[slice, ...]:
