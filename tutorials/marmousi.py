@@ -82,8 +82,8 @@ lsm.plot.convergence(results)
 # How good are the images?
 # ------------------------
 # No method can find wavelengths that the source does not have, so the truth and every image go
-# through the same band-pass filter. RTM gets the usual help: illumination compensation, and either
-# the band-pass alone or a Laplacian too, whichever scores better.
+# through the same band-pass filter. RTM gets the usual help: illumination compensation, and
+# whichever scores best of the band-pass alone and two kinds of Laplacian.
 
 wavelength = 2500.0 / (2 * FREQUENCY)  # of a reflector's image, at a typical velocity
 low_cut = lsm.LaplacianFilter(grid, wavelength=4 * wavelength)
@@ -100,17 +100,24 @@ def correlation(image):
 
 
 rtm = P @ (P @ (L.H @ (mute @ (mute @ full))))
-laplacian = lsm.LaplacianFilter(grid, velocity=background)
+laplacians = lsm.LaplacianFilter(grid), lsm.LaplacianFilter(grid, velocity=background)
+rtm = max(rtm, *(laplacian @ rtm for laplacian in laplacians), key=correlation)
 images = {
     "Truth": truth,
-    "Filtered RTM, fully modelled data": max(rtm, laplacian @ rtm, key=correlation),
+    "Filtered RTM, fully modelled data": rtm,
     "LSRTM, fully modelled data": results["fully modelled data"].model,
     "LSRTM, Born data": results["Born data"].model,
 }
 _, axes = plt.subplots(4, 1, figsize=(10, 13), layout="constrained")
 for ax, (title, image) in zip(axes, images.items(), strict=True):
-    scale = {} if image is images["Filtered RTM, fully modelled data"] else {"vmax": 0.2}
+    scale = {} if image is rtm else {"vmax": 0.2}
     lsm.plot.image(grid, band_pass(image), ax=ax, title=title, **scale)
     if image is not truth:
         print(f"{title}: correlation {correlation(image):.2f}")
+
+# %%
+# On Born data the image is nearly the truth. On fully modelled data LSRTM still restores the
+# balance from top to bottom, and the faults. Where little energy arrives, it also turns what Born
+# modelling cannot explain into noise: with such data, stop early or add a ``regularizer``.
+
 plt.show()
