@@ -16,7 +16,7 @@ import pylops_seismic_lsm as lsm
 
 QUICK = os.environ.get("PYLOPS_SEISMIC_LSM_SIZE") == "quick"
 SHAPE, SHOTS_A_SIDE, SAMPLES, ITERATIONS = (
-    ((41, 31, 31), 2, 90, 5) if QUICK else ((61, 51, 41), 3, 125, 10)
+    ((41, 31, 31), 2, 80, 4) if QUICK else ((61, 51, 41), 3, 125, 10)
 )
 
 # %%
