@@ -2,7 +2,15 @@
 
 from .born import AcousticBorn
 from .extended import ExtendedBorn
+from .imaging import AcousticImaging, acoustic_rtm
 from .modelling import model_acoustic
 from .surface_offsets import SurfaceOffsetBorn
 
-__all__ = ["model_acoustic", "AcousticBorn", "ExtendedBorn", "SurfaceOffsetBorn"]
+__all__ = [
+    "model_acoustic",
+    "AcousticBorn",
+    "ExtendedBorn",
+    "SurfaceOffsetBorn",
+    "acoustic_rtm",
+    "AcousticImaging",
+]

@@ -2,7 +2,9 @@
 
 from .born import ElasticBorn
 from .factors import ElasticPropagation, ModeScattering, ReceiverSampling
+from .imaging import ElasticImaging, elastic_rtm
 from .modelling import model_elastic
+from .separation import ModeSeparation
 
 __all__ = [
     "model_elastic",
@@ -10,4 +12,7 @@ __all__ = [
     "ModeScattering",
     "ElasticPropagation",
     "ReceiverSampling",
+    "elastic_rtm",
+    "ElasticImaging",
+    "ModeSeparation",
 ]

@@ -32,6 +32,10 @@ class Background:
             series = np.diff(series, axis=0, prepend=0)
         return series
 
+    def start(self, shot: Shot, team: int) -> Run:
+        """Return the wavefield, at rest."""
+        return Run(shot, signals=self.signals(shot), team=team)
+
     def record(self, run: Run, tape: Tape) -> None:
         """Advance a run through the snapshots of a tape, and fill it."""
         run.through(tape.snapshots[-1], tape.exchange(RECORD, self.fields))
@@ -64,7 +68,7 @@ class History:
                 use(self._record(run, snapshots))
 
     def _start(self, team: int) -> Run:
-        return Run(self.shot, signals=self._background.signals(self.shot), team=team)
+        return self._background.start(self.shot, team)
 
     def _record(self, run: Run, snapshots: range) -> Tape:
         tape = Tape.blank(

@@ -30,7 +30,7 @@ class BornOperator(Operator):
 
     _input_names = ("The image", "The data")
     # How far along x scattering may carry a wave, in nodes.
-    _jump = 0
+    _jump: int | None = 0
     # Whether all traces come from one scattered wave, so that sources may fire together.
     _blendable = True
 

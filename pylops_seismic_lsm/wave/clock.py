@@ -4,6 +4,7 @@ Leapfrog at a frequency F behaves exactly as continuous time does at f = sin(pi 
 So the source is given the wavelet's spectrum at f, and the traces are read back at F.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -71,6 +72,16 @@ class Clock:
         last = max(end, end * self.delay_ratio) + 0.75 * self.ringing
         self.steps = math.ceil((last - self.start) / self.dt) + 1
         self.snapshots = -(-self.steps // self.interval)
+
+    def thinned(self) -> "Clock":
+        """Return a clock with half as many snapshots, which is enough for analytic signals."""
+        other, fade = copy.copy(self), _FADE * self.interval
+        other.interval, other.steps = 2 * self.interval, self.steps + fade
+        other.start, other.snapshots = (
+            self.start - fade * self.dt,
+            -(-other.steps // other.interval),
+        )
+        return other
 
     def warped(self, frequency: float) -> float:
         """Return the frequency at which leapfrog behaves as continuous time does at another."""

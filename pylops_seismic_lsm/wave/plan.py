@@ -70,6 +70,8 @@ class Needs(NamedTuple):
     shared_planes: int
     # Tapes are cut at multiples of this many snapshots.
     batch: int = 1
+    # Wavefields that run together as the background, and as the receivers' wave.
+    waves: int = 1
 
 
 def repeats(segments: int, slots: int) -> int:
@@ -125,10 +127,11 @@ class _Costs:
         snapshots = [snapshot_bytes(layout, needs.channels) for layout in layouts]
         shots = [shot_bytes(engine, *pair) for pair in zip(layouts, firings, strict=True)]
         self.histories = [a + self.snapshots * b for a, b in zip(shots, snapshots, strict=True)]
-        self.snapshot, self.state = max(snapshots), max(layout.state_bytes for layout in layouts)
+        self.snapshot = max(snapshots)
+        self.state = needs.waves * max(layout.state_bytes for layout in layouts)
         plane = max(layout.plane_bytes for layout in layouts)
         series = series_bytes(engine, max(len(firing.receivers) for firing in firings))
-        self.worker = 2 * self.state + needs.planes * plane + series + max(shots)
+        self.worker = 2 * self.state + needs.planes * plane + needs.waves * series + max(shots)
         whole_plane = max(plane, engine.grid.size * engine.dtype.itemsize)
         self.shared = (engine.scheme.coefficients + needs.shared_planes) * whole_plane
         self.most_workers = min(engine.threads, len(firings))

@@ -1,0 +1,165 @@
+"""Acoustic reverse-time migration that tells the directions of its waves apart."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ..geometry import Grid, Survey, Wavelet
+from ..geometry.scalars import one_of
+from ..runtime.arrays import Array, shaped_array
+from ..wave.imaging.conditions import Correlation, Directional
+from ..wave.imaging.correlation_kernels import copy_region
+from ..wave.imaging.directions import HORIZONTALS
+from ..wave.imaging.migration import Images, migrate, refuse_options
+from ..wave.imaging.modes import Modes
+from ..wave.imaging.operator import ImagingOperator, linear_condition
+from ..wave.imaging.region import Region
+from ..wave.imaging.separation import plane_shape
+from ..wave.layout import Layout
+from ..wave.loop import SCATTER
+from ..wave.shot import Run, Shot
+from ..wave.tape import Tape
+from .engine import AcousticEngine
+
+
+class AcousticModes(Modes):
+    """The one mode of the acoustic equation."""
+
+    names = "p"
+
+    def __init__(self, grid: Grid, *arguments: Any, **options: Any) -> None:
+        plane_shape(grid)
+        engine = AcousticEngine(grid, *arguments, **options)
+        self.speeds = (engine.velocity,)
+        super().__init__(engine)
+
+    def signals(self, shot: Shot) -> Array:
+        """Return the sources' slope a step earlier: a line of receivers radiates an integral."""
+        series = np.pad(shot.source_series(), ((2, 0), (0, 0)))
+        return (series[2:] - series[:-2]) * (self._crossing / (2 * self.engine.clock.dt))
+
+    def split(self, run: Run, region: Region, planes: Array, scratch: Array) -> None:
+        """Copy the pressure, with zero outside the region."""
+        copy_region(region, run.field(0), _grid_depths(run.shot.layout), planes)
+
+    def scatter(self, run: Run, snapshot: int, planes: Array, scratch: Array) -> None:
+        """Advance a run through a snapshot, and inject there the transpose of `split`."""
+        shot = run.shot
+        tape = Tape.blank(shot.layout, shot.spans, range(snapshot, snapshot + 1), 1)
+        shot.layout.nodes(planes)[:] *= _grid_depths(shot.layout)
+        tape.write(snapshot, planes)
+        responses = shot.domain.medium.courant_squared[None]
+        run.through(snapshot, tape.exchange(SCATTER, np.zeros(1, np.int64), responses))
+
+
+def _grid_depths(layout: Layout) -> Array:
+    """Return one at the grid's depths. Regions reach into the layer, where no adjoint is exact."""
+    depths = np.zeros(layout.shape[1], layout.dtype)
+    depths[layout.inside[1]] = 1
+    return depths
+
+
+def acoustic_rtm(
+    grid: Grid,
+    velocity: ArrayLike,
+    survey: Survey,
+    wavelet: Wavelet | Sequence[Wavelet],
+    data: ArrayLike,
+    *,
+    condition: str = "crosscorrelation",
+    horizontal: str = "zones",
+    density: ArrayLike | None = None,
+    free_surface: bool = False,
+    order: int = 8,
+    aperture: float | None = None,
+    pml: int | None = None,
+    memory: float | str | None = None,
+    dtype: DTypeLike = "float32",
+    threads: int | None = None,
+    progress: bool = False,
+) -> Images:
+    """Migrate pressure data in 2-D, by cross-correlation or into four directional images.
+
+    Parameters
+    ----------
+    grid, velocity, survey, wavelet
+        As for `model_acoustic`. The velocity is the one to migrate in, and may be sharp.
+    data : array_like
+        In ``survey.shape``. Mute or subtract the direct wave first.
+    condition : {"crosscorrelation", "directional"}, optional
+    horizontal : {"zones", "interfaces"}, optional
+        As for `elastic_rtm`.
+    density, free_surface, order, aperture, pml, memory, dtype, threads, progress
+        As for `model_acoustic`.
+
+    Returns
+    -------
+    mapping
+        As from `elastic_rtm`, with only ``"pp"``: ``images["pp"]`` and, for ``"directional"``,
+        ``images.looks["left"]["pp"]`` and so on.
+
+    Notes
+    -----
+    An interface is a zero-phase peak here. In ``AcousticBorn.H @ data``, which is a velocity
+    perturbation, it is a step.
+    """
+    one_of("condition", condition, ("crosscorrelation", "directional"))
+    one_of("horizontal", horizontal, HORIZONTALS)
+    refuse_options(condition, "directional", horizontal=horizontal != HORIZONTALS[0])
+    modes = AcousticModes(
+        grid, velocity, survey, wavelet, density=density, free_surface=free_surface, order=order,
+        aperture=aperture, pml=pml, dtype=dtype, threads=threads,
+    )  # fmt: skip
+    chosen = Directional(modes, horizontal) if condition == "directional" else Correlation(modes)
+    return migrate(chosen, shaped_array("data", data, survey.shape), memory, progress)
+
+
+class AcousticImaging(ImagingOperator):
+    """`acoustic_rtm` as an operator: ``L.H @ data`` are its images, and ``L`` demigrates them.
+
+    The image is ``(nx, nz)``. For the directional condition it is ``(4, nx, nz)``: the down-, up-,
+    left- and right-looking ones.
+
+    Parameters
+    ----------
+    grid, velocity, survey, wavelet, condition, horizontal
+        As for `acoustic_rtm`.
+    density, free_surface, order, aperture, pml
+        As for `model_acoustic`.
+    memory, storage, dtype, threads
+        As for `AcousticBorn`.
+
+    Attributes
+    ----------
+    grid, survey, wavelets, memory_plan
+        As for `AcousticBorn`. ``L[shots]`` is the operator of some shots.
+    condition : str
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        velocity: ArrayLike,
+        survey: Survey,
+        wavelet: Wavelet | Sequence[Wavelet],
+        *,
+        condition: str = "crosscorrelation",
+        horizontal: str = "zones",
+        density: ArrayLike | None = None,
+        free_surface: bool = False,
+        order: int = 8,
+        aperture: float | None = None,
+        pml: int | None = None,
+        memory: float | str | None = None,
+        storage: str | None = None,
+        dtype: DTypeLike = "float32",
+        threads: int | None = None,
+    ) -> None:
+        linear_condition(condition)
+        modes = AcousticModes(
+            grid, velocity, survey, wavelet, density=density, free_surface=free_surface,
+            order=order, aperture=aperture, pml=pml, dtype=dtype, threads=threads,
+        )  # fmt: skip
+        super().__init__(modes, condition, horizontal, memory, storage)

@@ -1,0 +1,1 @@
+"""The imaging conditions of Chen (2014), for any physics whose waves split into scalar modes."""

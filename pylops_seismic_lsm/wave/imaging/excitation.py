@@ -1,0 +1,114 @@
+"""The excitation-amplitude condition, which keeps no history of a wavefield."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...geometry.checks import model_array
+from ...geometry.scalars import one_of, positive_number
+from ...runtime.arrays import Array
+from ..plan import MemoryPlan, Needs
+from ..shot import Run, Shot
+from .conditions import Condition
+from .excitation_kernels import ReceiverPicks, SourcePicks, pick_receivers, pick_source
+from .modes import SCRATCH, Modes
+from .region import region_of
+
+WINDOWS = ("record", "layer")
+# Chen's window in a layer ends after this many times its thickness over its velocity.
+_CROSSINGS = 1.5
+# A relative change of velocity from one node to the next that bounds a layer.
+_JUMP = 0.03
+# Where the time loop stops computing nodes, their slopes are wrong. So the source's peaks are only
+# taken at nodes that are computed for this many more snapshots. Later waves are not recorded.
+_SETTLED = 8
+
+
+class Excitation(Condition):
+    """The product of the two waves when the source's is largest, if the receivers' is too."""
+
+    def __init__(
+        self, modes: Modes, gate: float | None, window: str, thickness: ArrayLike | None
+    ) -> None:
+        super().__init__(modes)
+        count, survey = len(modes.names), modes.engine.survey
+        self.needs = Needs(0, SCRATCH + 8 * count + 9 * count**2, 22 + 3 * count**2)
+        self._gate = None if gate is None else positive_number("gate", gate)
+        if self._gate is not None and self._gate > survey.nt * survey.dt:
+            raise ValueError(
+                f"gate is {gate:g} s, longer than the record of {survey.nt * survey.dt:g} s. Give "
+                "about half a period, in seconds."
+            )
+        self._thickness = None
+        if one_of("window", window, WINDOWS) == "layer":
+            grid = modes.engine.grid
+            if thickness is None:
+                thickness = grid.spacing[1] * _layer_nodes(modes.speeds[0])
+            self._thickness = model_array("thickness", thickness, grid)
+        elif thickness is not None:
+            raise ValueError("thickness is given, but window is 'record'. Add window='layer'.")
+
+    def image(self, shot: Shot, traces: Array, plan: MemoryPlan, team: int) -> Array:
+        """Return the planes ``(1, pair, plane)`` of a shot."""
+        layout, clock, count = shot.layout, shot.engine.clock, len(self.modes.names)
+        period = 1 / max(shot.firing.wavelets[0].peak_frequency, clock.lowest)
+        gate = (self._gate or period / 2) / (clock.interval * clock.dt)
+
+        source = SourcePicks(*layout.zeros(4 * count).reshape(4, count, -1))
+        run = Run(shot, signals=self.modes.signals(shot), team=team)
+        for snapshot, wave in self._triples(run, range(clock.snapshots - _SETTLED)):
+            pick_source(region_of(shot, snapshot + _SETTLED), wave, snapshot, source)
+
+        picks = ReceiverPicks(*layout.zeros(4 * count**2).reshape(4, count**2, -1))
+        run = Run(shot, signals=shot.receivers.series(traces), backwards=True, team=team)
+        delays = self._delays(shot)
+        for snapshot, wave in self._triples(run, range(clock.snapshots)[::-1]):
+            pick_receivers(region_of(shot, snapshot), wave, snapshot, source, gate, delays, picks)
+
+        images = picks.value
+        images *= (picks.size > 0) & (np.abs(picks.lag) <= gate)
+        # The one product stands for a correlation, which gathers about a quarter of a period.
+        weight = period / 4 / (clock.interval * clock.dt)
+        for pair, (image, turn) in enumerate(zip(images, picks.turn, strict=True)):
+            image *= weight * source.amplitude[pair // count]
+            if pair // count != pair % count:
+                image *= np.sign(turn)
+        return images[None]
+
+    def _triples(self, run: Run, snapshots: range) -> Iterator[tuple[int, tuple[Array, ...]]]:
+        """Yield each inner snapshot, with the modes before it, at it and after it."""
+        layout = run.shot.layout
+        ring = deque(layout.zeros(len(self.modes.names)) for _ in range(3))
+        scratch = layout.zeros(SCRATCH)
+        for done, snapshot in enumerate(snapshots):
+            run.through(snapshot)
+            ring.rotate(-1)
+            self.modes.split(run, region_of(run.shot, snapshot), ring[-1], scratch)
+            if done >= 2:
+                yield snapshot - snapshots.step, tuple(ring)[:: snapshots.step]
+
+    def _delays(self, shot: Shot) -> Array:
+        """Return each mode's half of the window after the excitation time, in snapshots."""
+        layout, clock = shot.layout, shot.engine.clock
+        if self._thickness is None:
+            return layout.zeros(0)
+        delays = layout.zeros(len(self.modes.names))
+        length = _CROSSINGS / 2 * self._thickness[layout.window] / (clock.interval * clock.dt)
+        for plane, speed in zip(delays, self.modes.speeds, strict=True):
+            part = speed[layout.window]
+            layout.interior(plane)[:] = length / np.where(part > 0, part, np.inf)
+        return delays
+
+
+def _layer_nodes(speed: Array) -> Array:
+    """Return how many nodes lie between the jumps of a velocity above and below each node."""
+    jumps = np.abs(np.diff(np.log(speed), axis=1)) > _JUMP
+    if not jumps.any():
+        raise ValueError(
+            f"window is 'layer', but the velocity nowhere jumps by {_JUMP:.0%} from one depth to "
+            "the next, so it shows no layers. Give their thickness in metres, or window='record'."
+        )
+    layers = np.cumsum(np.pad(jumps, ((0, 0), (1, 0)), constant_values=True)).reshape(speed.shape)
+    return np.bincount(layers.ravel())[layers]
