@@ -8,6 +8,7 @@ from ..geometry import Grid, Survey, Wavelet
 from ..runtime.arrays import Array
 from ..wave.background import Background
 from ..wave.born import BornOperator
+from ..wave.checks import check_image_sampling
 from ..wave.engine import Domain
 from ..wave.plan import Needs
 from .engine import AcousticEngine
@@ -85,6 +86,7 @@ class AcousticBorn(BornOperator):
             order=order, aperture=aperture, pml=pml, dtype=dtype, threads=threads,
         )  # fmt: skip
         self.velocity = engine.velocity
+        check_image_sampling(self.velocity, grid, engine.wavelets)
         super().__init__(engine, Background([0], 2), *self._model_size(), memory, storage)
 
     def _model_size(self) -> tuple[tuple[int, ...], Needs]:

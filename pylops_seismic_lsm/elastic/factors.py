@@ -80,7 +80,7 @@ class _Factor(Operator):
         return each_shot(prepare, len(firings), engine, engine.threads)
 
     def _cut(self, planes: Array) -> Array:
-        return self._engine.whole_domain.layout.nodes(planes)[(..., *self._region)]
+        return self._engine.whole_domain.layout.nodes(planes)[..., self._region[0], self._region[1]]
 
 
 class ModeScattering(_Factor):

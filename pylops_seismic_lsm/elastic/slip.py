@@ -28,7 +28,7 @@ def slip_couplings(layout: Layout, frame: Frame, coefficients: Array) -> Couplin
     for axis, field, stride in ((0, VZ, layout.strides[0]), (1, VX, 1)):
         size, scale = solid.shape[axis], layout.grid.spacing[0] / layout.grid.spacing[axis]
         # The corrections are not stretched, so they stay out of this axis's layers.
-        plain = ~frame.profiles[2 * axis, [NODE_GAIN, LINK_GAIN], :size].any(axis=0)
+        plain = frame.profiles[2 * axis, [NODE_GAIN, LINK_GAIN], :size].sum(axis=0) == 0
         is_solid, indices = np.moveaxis(solid, axis, 0), np.moveaxis(cells, axis, 0)
         for distance in (*range(1 - frame.radius, 0), *range(1, frame.radius)):
             own = np.arange(max(-distance, 0), size - 1 - max(distance, 0))

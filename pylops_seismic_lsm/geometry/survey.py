@@ -177,7 +177,7 @@ def _positions(name: str, values: ArrayLike) -> Array:
 
 
 def _spreads(receivers: Any, shots: int, ndim: int) -> tuple[Array, ...]:
-    if not np.iterable(receivers) or len(receivers) == 0 or np.ndim(receivers[0]) < 2:
+    if not hasattr(receivers, "__len__") or len(receivers) == 0 or np.ndim(receivers[0]) < 2:
         spreads = [_positions("receivers", receivers)] * shots
     elif len(receivers) != shots:
         raise ValueError(

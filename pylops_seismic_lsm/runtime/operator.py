@@ -30,15 +30,15 @@ class Operator(pylops.LinearOperator):
             name=type(self).__name__,
         )
 
-    def _forward(self, model: Array) -> Array:
+    def _forward(self, model: Array, /) -> Array:
         raise NotImplementedError
 
-    def _backward(self, data: Array) -> Array:
+    def _backward(self, data: Array, /) -> Array:
         raise NotImplementedError
 
     def _copy_with_data_shape(self, dimsd: tuple[int, ...]) -> Self:
         """Return a shallow copy whose data have another shape."""
-        other = copy.copy(self)
+        other: Any = copy.copy(self)
         # PyLops refuses a new shape while it holds the old one.
         for name in ("_shape", "_dimsd"):
             vars(other).pop(name, None)

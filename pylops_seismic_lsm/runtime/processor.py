@@ -1,4 +1,4 @@
-"""What kernels need of the processor beyond arithmetic: ordered memory, and no subnormals."""
+"""What kernels need of the processor beyond arithmetic: control of memory, and no subnormals."""
 
 import platform
 from typing import Any
@@ -16,7 +16,7 @@ _FLUSH = 0x8040
 
 def _emit_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.gep(data, [arguments[1]], inbounds=True)
+    return builder.gep(data, [arguments[1]])
 
 
 @intrinsic
@@ -39,6 +39,21 @@ def publish(typing: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store_atomic(arguments[2], address, "release", 8)
 
     return types.none(array, types.intp, types.int64), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """``prefetch(array, i)``: start to bring flat index ``i`` into the second-level cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(
+            _emit_address(context, builder, signature, arguments), cgutils.voidptr_t
+        )
+        prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[_INT32] * 3])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT32(0), _INT32(2), _INT32(1)])
+
+    return types.none(array, types.intp), emit
 
 
 def _emit_control(builder: Any, instruction: str, value: Any) -> Any:

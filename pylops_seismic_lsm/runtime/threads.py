@@ -7,7 +7,7 @@ forked child.
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from numbers import Integral
 from typing import TypeVar
@@ -41,7 +41,7 @@ def stop_if_cancelled() -> None:
 
 def ordered_map(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield ``function(item)`` in the items' order, computing on several threads.
 
     Summing the results as they come gives the same bits on any number of threads. At most

@@ -63,6 +63,17 @@ def check_sampling(
         warn(f"{facts} So fine a grid is very slow. Is its spacing in km, and not in metres?")
 
 
+def check_image_sampling(velocity: Array, grid: Grid, wavelets: Sequence[Wavelet]) -> None:
+    """Warn if most of an image cannot hold its reflections, which have half the wavelength."""
+    speed, frequency = float(np.median(velocity)), top_frequency(wavelets)
+    if (finest := speed / (4 * frequency)) < grid.spacing[-1]:
+        warn(
+            f"At the median velocity of {speed:.5g} and the wavelet's top frequency of "
+            f"{frequency:.4g} Hz, depth samples {grid.spacing[-1]:g} apart alias the image, so it "
+            f"cannot fit the highest frequencies. Use a depth spacing of {finest:.3g} or less."
+        )
+
+
 def at_surface(points: Array, grid: Grid) -> Array:
     """Return which points lie on the grid's top."""
     return points[:, -1] - grid.origin[-1] < 1e-6 * grid.spacing[-1]

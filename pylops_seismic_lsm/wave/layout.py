@@ -90,6 +90,7 @@ class Layout:
         self.inside = tuple(
             slice(a, a + n) for n, (a, _) in zip(counts, self._padding, strict=True)
         )
+        self._inside_last_axes: Any = (..., *self.inside)
         self._low, self._high = zip(*in_3d(strips, (0, 1)), strict=True)
         self._place_arrays()
 
@@ -184,7 +185,7 @@ class Layout:
 
     def interior(self, planes: Array, back: tuple[int, int] = (0, 0)) -> Array:
         """As `nodes`, but only those of the user's grid."""
-        return self.nodes(planes, back)[(..., *self.inside)]
+        return self.nodes(planes, back)[self._inside_last_axes]
 
     def pad(self, model: Array) -> Array:
         """Cut the window from a model of the whole grid, and continue its edges outwards."""

@@ -14,11 +14,12 @@ Everything is 3-D here. A 2-D grid has one node along y.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from numba import intp, uint64
 from numba.extending import overload
 
 from ..runtime.arrays import Array
 from ..runtime.jit import OPTIONS, inline, routine
-from ..runtime.processor import flush_subnormals, observe, publish, restore_mode
+from ..runtime.processor import flush_subnormals, observe, prefetch, publish, restore_mode
 from ..runtime.simd import LANES, load, store, total
 
 # Rows that share a window, along x and along y.
@@ -93,10 +94,10 @@ class Exchange(NamedTuple):
 class Schedule(NamedTuple):
     """Which stages to run, and where."""
 
-    # Counted in the order of running, out of ``count``.
+    # Counted in the order of running, out of ``stages``.
     start: int
     stop: int
-    count: int
+    stages: int
     backwards: bool
     # Steps a snapshot, and (snapshot, x // BLOCK, y // BLOCK, 2): each row's range of vectors.
     interval: int
@@ -166,11 +167,29 @@ def _split_row(frame: Frame, spans: Array, snapshot: int, x: int, y: int) -> tup
 
 @routine
 def _sweep_inside(
-    medium: Any, frame: Frame, state: Array, parity: int, spans: Array, snapshot: int, tile: Any
+    medium: Any,
+    frame: Frame,
+    state: Array,
+    parity: int,
+    spans: Array,
+    snapshot: int,
+    tile: Any,
+    tape: Exchange,
+    exchanging: bool,
 ) -> None:
     for x in range(tile[0], tile[1]):
         for y in range(tile[2], tile[3]):
-            _, enter, leave, _ = _split_row(frame, spans, snapshot, x, y)
+            start, enter, leave, stop = _split_row(frame, spans, snapshot, x, y)
+            if exchanging:
+                # The tape comes from main memory, which can deliver while this row is computed.
+                for channel in range(tape.fields.size):
+                    if frame.planes[tape.fields[channel], parity] >= 0:
+                        taped = (
+                            channel * tape.values.shape[1]
+                            + tape.starts[snapshot - tape.first, x, y]
+                        )
+                        for z in range(start, stop, LANES):
+                            prefetch(tape.values, taped + z)
             if enter < leave:
                 sweep_row(medium, frame, state, parity, (x, y, enter, leave), False)
 
@@ -187,28 +206,25 @@ def _sweep_strips(
                     sweep_row(medium, frame, state, parity, (x, y, first, last), True)
 
 
-@inline
-def _inject(
-    frame: Frame, state: Array, parity: int, points: Points, series: Array, step: int, rows: Any
+@routine
+def _visit_points(
+    frame: Frame, state: Array, parity: int, points: Points, series: Array, tile: Any, record: bool
 ) -> None:
-    for entry in range(points.rows[rows[0]], points.rows[rows[1]]):
-        plane = frame.planes[points.entries[entry, 1], parity]
-        if plane >= 0:
-            i = plane * frame.plane + points.entries[entry, 0]
-            value = series[step, points.entries[entry, 2]]
-            store(state, i, load(state, i) + load(points.weights, entry * LANES) * value)
-
-
-@inline
-def _record(
-    frame: Frame, state: Array, parity: int, points: Points, series: Array, step: int, rows: Any
-) -> None:
-    for entry in range(points.rows[rows[0]], points.rows[rows[1]]):
-        plane = frame.planes[points.entries[entry, 1], parity]
-        if plane >= 0:
-            values = load(state, plane * frame.plane + points.entries[entry, 0])
-            weights = load(points.weights, entry * LANES)
-            series[step, points.entries[entry, 2]] += total(values * weights)
+    """Inject one step of a series at the points of a tile, or record it there."""
+    ny, entries = frame.shape[1], points.entries
+    # Where a tile has all of y, its rows follow one another.
+    together = tile[1] - tile[0] if tile[3] - tile[2] == ny else 1
+    for x in range(tile[0], tile[1], together):
+        first, last = x * ny + tile[2], (x + together - 1) * ny + tile[3]
+        for entry in range(uint64(points.rows[first]), uint64(points.rows[last])):
+            plane = frame.planes[uint64(entries[entry, 1]), uint64(parity)]
+            if plane >= 0:
+                i, column = plane * frame.plane + entries[entry, 0], uint64(entries[entry, 2])
+                values, weights = load(state, i), load(points.weights, intp(entry) * LANES)
+                if record:
+                    series[column] += total(values * weights)
+                else:
+                    store(state, i, values + weights * series[column])
 
 
 @inline
@@ -284,7 +300,7 @@ def run_stages(
             break
         for y_block in range(count_blocks(frame, 1)):
             for count in range(max(first, schedule.start), min(first + depth, schedule.stop)):
-                stage = schedule.count - 1 - count if schedule.backwards else count
+                stage = schedule.stages - 1 - count if schedule.backwards else count
                 step, parity = stage >> (frame.stages_per_step - 1), stage & 1
                 snapshot, phase = divmod(step, schedule.interval)
                 lag = (count - first) * frame.radius
@@ -292,22 +308,18 @@ def run_stages(
                 y0, y1 = max(y_block * height - lag, 0), min((y_block + 1) * height - lag, ny)
                 if ny == 1:
                     y0, y1 = 0, 1
-                if y0 >= y1:
+                if x0 >= x1 or y0 >= y1:
                     continue
-                tile = (x0, x1, y0, y1)
-                _sweep_inside(medium, frame, state, parity, spans, snapshot, tile)
+                tile, exchanging = (x0, x1, y0, y1), phase == 0 and tape.action != IDLE
+                _sweep_inside(medium, frame, state, parity, spans, snapshot, tile, tape, exchanging)
                 _sweep_strips(medium, frame, state, parity, spans, snapshot, tile)
-                rows_done += max(x1 - x0, 0) * (y1 - y0)
                 if sources.entries.size:
-                    for x in range(x0, x1):
-                        rows = (x * ny + y0, x * ny + y1)
-                        _inject(frame, state, parity, sources, signals, step, rows)
-                if phase == 0 and tape.action != IDLE:
+                    _visit_points(frame, state, parity, sources, signals[step], tile, False)
+                if exchanging:
                     _exchange(frame, state, parity, tape, spans, snapshot, tile)
                 if receivers.entries.size:
-                    for x in range(x0, x1):
-                        rows = (x * ny + y0, x * ny + y1)
-                        _record(frame, state, parity, receivers, traces, step, rows)
+                    _visit_points(frame, state, parity, receivers, traces[step], tile, True)
+                rows_done += (x1 - x0) * (y1 - y0)
         following = number * blocks + block + 1 if block + 1 < blocks else (number + team) * blocks
         publish(counters, own, following)
     restore_mode(mode)

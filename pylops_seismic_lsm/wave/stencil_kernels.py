@@ -49,7 +49,7 @@ def _define(offsets: Callable[[int], tuple[int, ...]], combine: str = "fadd") ->
                 pair, first = (
                     (arguments[1:3], offset) if offset >= 0 else (arguments[:2], LANES + offset)
                 )
-                return emit_slide(context, builder, *pair, first)
+                return emit_slide(context, builder, pair[0], pair[1], first)
 
             return emit_sum(builder, arguments[3], node)
 

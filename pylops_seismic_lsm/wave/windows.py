@@ -20,7 +20,7 @@ from .window_kernels import fill_spans, sweep_times
 _NEVER = 1e30
 # A stencil leaks ahead of the wavefront. For each precision, these keep what the windows cut off
 # harmless: a factor on the speed, the highest Courant number allowed for, and a margin in nodes.
-_SAFETY = {4: (1.0, 0.96, 4.0), 8: (1.05, 0.995, 20.0)}
+_SAFETY = {4: (1.0, 0.96, 0.0), 8: (1.05, 0.995, 20.0)}
 _MOST_SWEEPS = 50
 
 
@@ -57,7 +57,7 @@ class Reach:
         """Return the least time between some points and each vector."""
         times = np.full(np.add(self._slowness.shape, 2), _NEVER)
         inner = times[1:-1, 1:-1, 1:-1]
-        inner[in_3d((points // BLOCK).astype(int).T, 0)] = 0
+        inner[in_3d((points // BLOCK).astype(int).T.tolist(), 0)] = 0
         # The taps of a point reach into the blocks around it.
         for axis in range(3):
             inner[:] = minimum_filter1d(inner, 3, axis)

@@ -1,0 +1,193 @@
+"""The workloads in Devito, arranged for its best speed: one serial process a core.
+
+Order 8, a damping layer of 20 nodes, no division in the loop, and the background stored at every
+eighth step. Compilation, and resampling the traces, are not timed.
+"""
+
+import multiprocessing
+import os
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from workloads import CORES, DENSITY, VP_OVER_VS, Workload
+
+LAYER, ORDER, SNAPSHOT_STEPS = 20, 8, 8
+
+
+class _Problem:
+    def __init__(self, workload: Workload) -> None:
+        os.environ.update(DEVITO_LANGUAGE="C", DEVITO_LOGGING="ERROR")
+        import devito
+
+        warnings.simplefilter("ignore", DeprecationWarning)
+
+        self.devito, self.workload = devito, workload
+        shape, spacing = np.add(workload.shape, 2 * LAYER), workload.spacing
+        origin = (-LAYER * spacing,) * len(shape)
+        self.grid = devito.Grid(tuple(shape), tuple((shape - 1) * spacing), origin)
+        self.steps = len(workload.ricker())
+        self.velocity = np.pad(workload.velocity, LAYER, "edge")
+        nodes = np.meshgrid(*map(np.arange, shape), indexing="ij", sparse=True)
+        depth = sum(
+            (np.maximum(np.maximum(LAYER - i, i - (n - 1 - LAYER)), 0) / LAYER) ** 2
+            for i, n in zip(nodes, shape, strict=True)
+        )
+        self.damping = 6 * depth * self.velocity * workload.step / (LAYER * spacing)
+        self.source = self.points("source", workload.sources[:1])
+        self.source.data[:, 0] = workload.ricker()
+
+    def function(self, name: str, values):
+        function = self.devito.Function(name=name, grid=self.grid)
+        function.data[:] = values
+        return function
+
+    def points(self, name: str, positions: np.ndarray):
+        return self.devito.SparseTimeFunction(
+            name=name, grid=self.grid, npoint=len(positions), nt=self.steps, coordinates=positions
+        )
+
+    def operator(self, equations: list):
+        return self.devito.Operator(equations, subs=self.grid.spacing_map)
+
+    def run(self, operator, *fields) -> None:
+        for field in fields:
+            field.data[:] = 0
+        tuning = {"autotune": ("aggressive", "runtime")} if self.grid.dim == 3 else {}
+        operator.apply(time_m=1, time_M=self.steps - 2, **tuning)
+
+
+class Acoustic(_Problem):
+    """Born modelling and migration."""
+
+    def __init__(self, workload: Workload, image: np.ndarray | None = None) -> None:
+        super().__init__(workload)
+        devito, grid = self.devito, self.grid
+        equation, time_function = devito.Eq, devito.TimeFunction
+        self.u, self.v = u, v = [
+            time_function(name=name, grid=grid, time_order=2, space_order=ORDER) for name in "uv"
+        ]
+        rarely = devito.ConditionalDimension(
+            "snapshot", parent=grid.time_dim, factor=SNAPSHOT_STEPS
+        )
+        count = self.steps // SNAPSHOT_STEPS + 1
+        saved = time_function(name="saved", grid=grid, save=count, time_dim=rarely, space_order=0)
+        keep = self.function("keep", 1 / (1 + self.damping))
+        square = self.function("square", (self.velocity * workload.step) ** 2)
+        model = self.function(
+            "model", np.pad(2 * (workload.image() if image is None else image), LAYER)
+        )
+        self.image = self.function("image", 0)
+        self.traces = self.points("traces", workload.receivers)
+
+        def step(field, earlier):
+            return earlier + keep * (2 * (field - earlier) + square * field.laplace)
+
+        force = self.source * square / workload.spacing**grid.dim
+        background = [
+            equation(u.forward, step(u, u.backward)),
+            self.source.inject(u.forward, force),
+        ]
+        acceleration, record = u.forward - 2 * u + u.backward, self.traces.interpolate(v)
+        scattered = step(v, v.backward)
+        self.born = self.operator(
+            [*background, equation(v.forward, scattered + model * acceleration), record]
+        )
+        self.store = self.operator([*background, equation(saved, acceleration)])
+        scatter = equation(v.forward, v.forward + SNAPSHOT_STEPS * model * saved)
+        self.born_from_store = self.operator([equation(v.forward, scattered), scatter, record])
+        self.migrate = self.operator([
+            equation(v.backward, step(v, v.forward)),
+            self.traces.inject(v.backward, self.traces * square),
+            equation(self.image, self.image + saved * v),
+        ])  # fmt: skip
+
+    def usual(self) -> None:
+        """Four propagations: the background is computed for each direction."""
+        self.run(self.born, self.u, self.v)
+        self.run(self.store, self.u)
+        self.run(self.migrate, self.v, self.image)
+
+    def kept(self) -> None:
+        """Two propagations, as if every shot's background were kept and scattered as ours are."""
+        self.run(self.born_from_store, self.v)
+        self.run(self.migrate, self.v, self.image)
+
+    def bare(self) -> None:
+        """One propagation."""
+        self.run(self.store, self.u)
+
+
+class Elastic(_Problem):
+    """A velocity-stress propagation, since Devito has no elastic Born operator."""
+
+    def __init__(self, workload: Workload) -> None:
+        super().__init__(workload)
+        devito, options = self.devito, {"grid": self.grid, "space_order": ORDER, "time_order": 1}
+        v = devito.VectorTimeFunction(name="v", **options)
+        stress = devito.TensorTimeFunction(name="stress", **options)
+        self.fields = [*v, *set(stress)]
+        rigidity = DENSITY * (self.velocity / VP_OVER_VS) ** 2
+        keep = self.function("keep", 1 / (1 + self.damping))
+        buoyancy = self.function("buoyancy", workload.step / DENSITY)
+        mu = self.function("mu", workload.step * rigidity)
+        lame = self.function("lame", workload.step * (DENSITY * self.velocity**2 - 2 * rigidity))
+        gradient = devito.grad(v.forward)
+        change = lame * devito.diag(devito.div(v.forward)) + mu * (
+            gradient + gradient.transpose(inner=False)
+        )
+        self.propagate = self.operator([
+            devito.Eq(v.forward, keep * (v + buoyancy * devito.div(stress))),
+            self.source.inject(v[1].forward, self.source),
+            devito.Eq(stress.forward, keep * (stress + change)),
+            *(self.points(name, workload.receivers).interpolate(v[i]) for i, name in enumerate(("rx", "rz"))),
+        ])  # fmt: skip
+
+    def bare(self) -> None:
+        """One propagation."""
+        self.run(self.propagate, *self.fields)
+
+
+def _time_one_core(kind, workload: Workload, methods: dict[str, int], core: int, barrier) -> dict:
+    problem, times = kind(workload), {}
+    for method, repeats in methods.items():
+        # Devito compiles on first use, which two steps are enough for.
+        steps, problem.steps = problem.steps, 4
+        getattr(problem, method)()
+        problem.steps, times[method] = steps, []
+        for _ in range(repeats):
+            barrier.wait()
+            start = time.perf_counter()
+            for source in workload.sources[core::CORES]:
+                problem.source.coordinates.data[0] = source
+                getattr(problem, method)()
+            times[method].append(time.perf_counter() - start)
+    return times
+
+
+def best_seconds(kind, workload: Workload, **methods: int) -> dict[str, float]:
+    """Return the shortest time of each method over all shots, given how often to repeat it."""
+    context = multiprocessing.get_context("spawn")
+    with context.Manager() as manager, ProcessPoolExecutor(CORES, context) as pool:
+        barrier = manager.Barrier(CORES, timeout=600)
+        jobs = [
+            pool.submit(_time_one_core, kind, workload, methods, c, barrier) for c in range(CORES)
+        ]
+        cores = [job.result() for job in jobs]
+    return {name: float(np.max([core[name] for core in cores], axis=0).min()) for name in methods}
+
+
+def updates(workload: Workload) -> float:
+    """Return the node updates of one propagation of every shot."""
+    return (
+        np.prod(np.add(workload.shape, 2 * LAYER)) * len(workload.ricker()) * len(workload.sources)
+    )
+
+
+def born_traces(workload: Workload, image: np.ndarray) -> np.ndarray:
+    """Return the first shot's Born data from time zero on, at the survey's dt."""
+    problem = Acoustic(workload, image)
+    problem.run(problem.born)
+    first, stride = round(workload.delay / workload.step), round(workload.dt / workload.step)
+    return np.array(problem.traces.data[first:-2:stride].T)

@@ -1,0 +1,101 @@
+"""How fast the bare time loop is, and how fast this machine could be."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+from timing import Rows, seconds, show
+from workloads import CORES
+
+from pylops_seismic_lsm.runtime.simd import LANES, aligned_zeros, load, store
+from pylops_seismic_lsm.wave.shot import Run, Shot
+
+# Additions and multiply-adds for a node at order 8: each fills one slot of the processor.
+OPERATIONS = {"acoustic 2-D": 21, "acoustic 3-D": 30, "elastic": 82}
+
+
+def on_every_core(work, repeats: int = 3) -> float:
+    with ThreadPoolExecutor(CORES) as pool:
+        return seconds(
+            lambda: [job.result() for job in [pool.submit(work) for _ in range(CORES)]], repeats
+        )
+
+
+def bare_rate(operator, repeats: int = 3) -> float:
+    """Return node updates a second on all cores: layers included, and no node skipped."""
+    engine = operator._engine
+    shot = Shot(engine, operator._firings[0], None)
+    signals = shot.source_series()
+    taken = on_every_core(lambda: Run(shot, signals=signals).finish(), repeats)
+    return CORES * np.prod(shot.layout.shape) * engine.clock.steps / taken
+
+
+def updates(operator) -> float:
+    """Return the node updates that one propagation of every shot really makes."""
+    engine, total = operator._engine, 0.0
+    for firing in operator._firings:
+        shot = Shot(engine, firing, operator._jump)
+        rows = np.prod(shot.layout.shape[:-1])
+        total += np.diff(shot.spans).mean() * LANES * rows * engine.clock.steps
+    return total
+
+
+@numba.njit(nogil=True)
+def _multiply_adds(values, rounds):
+    factor = load(values, 0)
+    a, b, c, d = load(values, 16), load(values, 32), load(values, 48), load(values, 64)
+    e, f, g, h = load(values, 80), load(values, 96), load(values, 112), load(values, 128)
+    for _ in range(rounds):
+        a, b, c, d = (
+            a * factor + factor,
+            b * factor + factor,
+            c * factor + factor,
+            d * factor + factor,
+        )
+        e, f, g, h = (
+            e * factor + factor,
+            f * factor + factor,
+            g * factor + factor,
+            h * factor + factor,
+        )
+    store(values, 0, a + b + c + d + e + f + g + h)
+
+
+def multiply_add_rate() -> float:
+    """Return float32 multiply-adds a second on all cores, in registers."""
+    rounds = 50_000_000
+    return (
+        CORES
+        * 8
+        * LANES
+        * rounds
+        / on_every_core(lambda: _multiply_adds(aligned_zeros(144, "f4"), rounds))
+    )
+
+
+def rate_rows(operator, kind: str, peer_rate: float, repeats: int = 3) -> Rows:
+    """Set our bare kernel beside the peer's and the machine's."""
+    return [
+        ("Bare kernel, ours", f"{bare_rate(operator, repeats) / 1e9:.2f} G node updates a second"),
+        ("Bare kernel, Devito", f"{peer_rate / 1e9:.2f} G"),
+        (
+            "At the machine's peak of multiply-adds",
+            f"{multiply_add_rate() / OPERATIONS[kind] / 1e9:.1f} G",
+        ),
+    ]
+
+
+def measure() -> Rows:
+    arrays = [np.ones(50_000_000, np.float32) for _ in range(2)]
+    copying = on_every_core(lambda: np.copyto(*arrays))
+    return [
+        ("Multiply-adds in registers", f"{multiply_add_rate() / 1e9:.0f} G a second"),
+        (
+            "Memory, read plus written",
+            f"{CORES * 2 * arrays[0].nbytes / copying / 1e9:.0f} GB a second",
+        ),
+    ]
+
+
+if __name__ == "__main__":
+    show(measure())
