@@ -3,6 +3,7 @@
 from .backscatter import LaplacianFilter
 from .curvelet import Curvelet
 from .curvelet_filter import CurveletFilter
+from .extended import ExtendedPreconditioner
 from .illumination import Illumination
 from .matching import MatchingFilter
 from .psf import PSFHessian
@@ -10,6 +11,7 @@ from .psf import PSFHessian
 __all__ = [
     "Curvelet",
     "CurveletFilter",
+    "ExtendedPreconditioner",
     "Illumination",
     "LaplacianFilter",
     "MatchingFilter",

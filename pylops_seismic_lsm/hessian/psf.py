@@ -32,9 +32,8 @@ class PSFHessian(SpreadOperator):
     Notes
     -----
     The operator is :math:`W (A + A^T) W / 2`, which is symmetric as the Hessian is. :math:`W` is
-    the square root of the PSFs' spectral level, interpolated. :math:`A` replaces each sample by its PSF
-    with :math:`W` taken out, interpolated linearly between the nodes (Lecomte, 2008; Fletcher and
-    others, 2016).
+    the square root of the PSFs' spectral level, interpolated. :math:`A` replaces each sample by its
+    PSF with :math:`W` taken out, interpolated linearly between the nodes.
     """
 
     def __init__(self, lattice: Lattice, psfs: Array, dtype: np.dtype, threads: int | None) -> None:
