@@ -69,8 +69,8 @@ def acoustic_wave_2d(
     warnings.simplefilter("ignore")
     devito.configuration["language"], devito.configuration["log-level"] = "openmp", "ERROR"
     return pylops.waveeqprocessing.AcousticWave2D(
-        velocity.shape, (0, 0), (spacing, spacing), velocity.astype(np.float32), *sources.T, *receivers.T,
-        0.0, 1000 * duration, "Ricker", space_order=8, nbl=20, f0=frequency,
+        velocity.shape, (0, 0), (spacing, spacing), velocity.astype(np.float32), *sources.T,
+        *receivers.T, 0.0, 1000 * duration, "Ricker", space_order=8, nbl=20, f0=frequency,
     )  # fmt: skip
 
 

@@ -12,10 +12,19 @@ from pathlib import Path
 
 from timing import show
 
-BENCHMARKS = (
-    "kernel_rates acoustic elastic kirchhoff acoustic_3d marmousi scaling start_up "
-    "filters imaging_conditions mpi"
-).split()
+BENCHMARKS = [
+    "kernel_rates",
+    "acoustic",
+    "elastic",
+    "kirchhoff",
+    "acoustic_3d",
+    "marmousi",
+    "scaling",
+    "start_up",
+    "filters",
+    "imaging_conditions",
+    "mpi",
+]
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--only"]:

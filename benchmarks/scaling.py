@@ -62,7 +62,8 @@ def measure() -> Rows:
     for name, (taken, peak, work, storage) in results.items():
         text = f"{taken:.2f} s; {peak / 1e9:.2f} GB of a budget of {CASES[name][2]} GB; {storage}"
         if "10 times" in name and storage == "keep":
-            text += f"; {taken / results['A'][0]:.1f} times the time for {work / results['A'][2]:.1f} times the node updates"
+            slower, more = taken / results["A"][0], work / results["A"][2]
+            text += f"; {slower:.1f} times the time for {more:.1f} times the node updates"
         rows.append((name, text))
     return rows
 
