@@ -1,16 +1,17 @@
 """The conditions that correlate the source's history with the receivers' wave."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ...runtime.arrays import Array
 from ..background import History
-from ..plan import MemoryPlan, Needs
+from ..engine import Firing
+from ..plan import MemoryPlan, Needs, plan_memory
 from ..shot import Shot
 from ..tape import Tape
-from .correlation_kernels import correlate, correlate_phases
+from .correlation_kernels import Product, correlate, correlate_phases
 from .directions import LOOKS, Directions
 from .hilbert import quadrature
 from .modes import SCRATCH, Modes, Phases, SourceModes
@@ -27,9 +28,13 @@ class Condition(ABC):
     def __init__(self, modes: Modes) -> None:
         self.modes = modes
 
+    def plan(self, firings: Sequence[Firing], memory: float | str | None) -> MemoryPlan:
+        """Return how to spend a memory budget."""
+        return plan_memory(self.modes.engine, firings, self.needs, memory)
+
     @abstractmethod
-    def image(self, shot: Shot, traces: Array, plan: MemoryPlan, team: int) -> Array:
-        """Return the planes ``(look, pair, plane)`` of a shot, as a sum over its snapshots."""
+    def image(self, shot: Shot, traces: Array, scale: float, plan: MemoryPlan, team: int) -> Array:
+        """Return the planes ``(look, pair, plane)`` of ``traces / scale``, summed over snapshots."""
 
 
 class Correlation(Condition):
@@ -46,10 +51,11 @@ class Correlation(Condition):
         planes = 3 * (channels + SCRATCH + images) + self._extra_planes * count
         self.needs = Needs(channels, planes, 20 + 3 * images, waves=self._phases)
 
-    def image(self, shot: Shot, traces: Array, plan: MemoryPlan, team: int) -> Array:
-        """Return the planes ``(look, pair, plane)`` of a shot, as a sum over its snapshots."""
+    def image(self, shot: Shot, traces: Array, scale: float, plan: MemoryPlan, team: int) -> Array:
+        """Return the planes ``(look, pair, plane)`` of ``traces / scale``, summed over snapshots."""
         modes, layout, count = self.modes, shot.layout, len(self.modes.names)
         history = History(shot, SourceModes(modes, self._phases), plan, team)
+        traces = (traces / scale).astype(layout.dtype, copy=False)
         signals = [shot.receivers.series(traces)]
         if self._phases == 2:
             signals.append(shot.receivers.series(quadrature(traces, -1)))
@@ -86,10 +92,11 @@ class Poynting(Correlation):
 
     def _snapshots(self, shot: Shot, images: Array) -> Iterator[Array]:
         now, later = self._blank_waves(shot), self._blank_waves(shot)
+        product = Product(1.0, 0.0, 0.0, corrected=True)
         for snapshot in reversed(range(shot.engine.clock.snapshots)):
             yield now
             waves = zip(now[:, 0], later[:, 0], strict=True)
-            correlate_phases(region_of(shot, snapshot), *waves, (1.0, 0.0, 0.0), True, images[0])
+            correlate_phases(region_of(shot, snapshot), *waves, product, images[0])
             now, later = later, now
 
 
@@ -105,7 +112,7 @@ class Directional(Correlation):
 
     def _snapshots(self, shot: Shot, images: Array) -> Iterator[Array]:
         waves = self._blank_waves(shot)
-        directions = Directions(self.modes, shot.layout, self._horizontal)
+        directions = Directions(self.modes, shot.layout, self._horizontal, linear=False)
         for snapshot in reversed(range(shot.engine.clock.snapshots)):
             yield waves
-            directions.image(region_of(shot, snapshot), waves[0], waves[1], True, images)
+            directions.image(region_of(shot, snapshot), waves[0], waves[1], images)

@@ -3,11 +3,30 @@
 Wavefields are ``(mode, plane)``, and images ``(source mode * receiver mode, plane)``.
 """
 
+from typing import NamedTuple
+
 from ...runtime.arrays import Array
 from ...runtime.jit import kernel
+from ...runtime.lanes import absolute, divide, larger, smaller
 from ...runtime.processor import flush_subnormals, restore_mode
 from ...runtime.simd import LANES, load, splat, store
 from .region import Region, flux, row_limits, sign
+
+# The weight of converted waves rises from zero at 90 degrees between their rays to one at 72.
+_RAMP = 4.0
+
+
+class Product(NamedTuple):
+    """How to multiply two waves that are each given in two phases."""
+
+    # The weights of the product of the first phases, that of the second, and the crossed ones.
+    first: float
+    second: float
+    crossed: float
+    # Whether unlike modes take the sign of the cross product of their Poynting vectors.
+    corrected: bool
+    # The grid's dx / dz, to keep unlike modes only where those vectors oppose each other, or zero.
+    aspect: float = 0.0
 
 
 @kernel
@@ -36,13 +55,10 @@ def correlate(region: Region, source: Array, receiver: Array, images: Array) -> 
 
 @kernel
 def correlate_phases(
-    region: Region, source: tuple, receiver: tuple, weights: tuple, corrected: bool, images: Array
+    region: Region, source: tuple, receiver: tuple, product_of: Product, images: Array
 ) -> None:
-    """Add products of waves that are each given in two phases, the second later than the first.
-
-    ``weights`` are for the product of the first phases, that of the second, and the crossed ones.
-    If ``corrected``, unlike modes take the sign of the cross product of their Poynting vectors.
-    """
+    """Add products of waves that are each given in two phases, the second later than the first."""
+    first, second, crossed, corrected, aspect = product_of
     modes, plane, state = source[0].shape[0], region.plane, flush_subnormals()
     for x in range(region.x0, region.x1):
         cell, start, stop = row_limits(region, x)
@@ -51,12 +67,16 @@ def correlate_phases(
             for i in range(cell + start, cell + stop, LANES):
                 s0, s1 = load(source[0], s + i), load(source[1], s + i)
                 r0, r1 = load(receiver[0], r + i), load(receiver[1], r + i)
-                product = s0 * r0 * weights[0] + s1 * r1 * weights[1]
-                product += (s0 * r1 - s1 * r0) * weights[2]
+                product = s0 * r0 * first + s1 * r1 * second + (s0 * r1 - s1 * r0) * crossed
                 if corrected and s != r:
                     sx, sz = flux(source[0], source[1], s + i, region.stride)
                     rx, rz = flux(receiver[0], receiver[1], r + i, region.stride)
-                    product *= sign(images, sz * rx - sx * rz)
+                    cross = sz * rx - sx * rz
+                    product *= sign(images, cross)
+                    if aspect:
+                        facing = sx * rx * (-1 / aspect) - sz * rz * aspect
+                        share = divide(facing, absolute(facing) + absolute(cross))
+                        product *= smaller(larger(share * _RAMP, 0), 1)
                 store(images, image + i, load(images, image + i) + product)
     restore_mode(state)
 

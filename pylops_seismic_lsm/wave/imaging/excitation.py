@@ -1,7 +1,7 @@
 """The excitation-amplitude condition, which keeps no history of a wavefield."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from ...geometry.checks import model_array
 from ...geometry.scalars import one_of, positive_number
 from ...runtime.arrays import Array
-from ..plan import MemoryPlan, Needs
+from ..engine import Firing
+from ..plan import MemoryPlan, Needs, plan_memory
 from ..shot import Run, Shot
 from .conditions import Condition
 from .excitation_kernels import ReceiverPicks, SourcePicks, pick_receivers, pick_source
 from .modes import SCRATCH, Modes
+from .pieces import longest_piece, receiver_runs
 from .region import region_of
 
 WINDOWS = ("record", "layer")
@@ -50,21 +52,23 @@ class Excitation(Condition):
         elif thickness is not None:
             raise ValueError("thickness is given, but window is 'record'. Add window='layer'.")
 
-    def image(self, shot: Shot, traces: Array, plan: MemoryPlan, team: int) -> Array:
-        """Return the planes ``(1, pair, plane)`` of a shot."""
+    def plan(self, firings: Sequence[Firing], memory: float | str | None) -> MemoryPlan:
+        """Return how to spend a memory budget, which has to hold only a piece of the record."""
+        return plan_memory(longest_piece(self.modes.engine), firings, self.needs, memory)
+
+    def image(self, shot: Shot, traces: Array, scale: float, plan: MemoryPlan, team: int) -> Array:
+        """Return the planes ``(1, pair, plane)`` of ``traces / scale``."""
         layout, clock, count = shot.layout, shot.engine.clock, len(self.modes.names)
         period = 1 / max(shot.firing.wavelets[0].peak_frequency, clock.lowest)
         gate = (self._gate or period / 2) / (clock.interval * clock.dt)
 
         source = SourcePicks(*layout.zeros(4 * count).reshape(4, count, -1))
-        run = Run(shot, signals=self.modes.signals(shot), team=team)
-        for snapshot, wave in self._triples(run, range(clock.snapshots - _SETTLED)):
+        for snapshot, wave in self._triples(shot, self._source_runs(shot, team), 1):
             pick_source(region_of(shot, snapshot + _SETTLED), wave, snapshot, source)
 
         picks = ReceiverPicks(*layout.zeros(4 * count**2).reshape(4, count**2, -1))
-        run = Run(shot, signals=shot.receivers.series(traces), backwards=True, team=team)
         delays = self._delays(shot)
-        for snapshot, wave in self._triples(run, range(clock.snapshots)[::-1]):
+        for snapshot, wave in self._triples(shot, receiver_runs(shot, traces, scale, team), -1):
             pick_receivers(region_of(shot, snapshot), wave, snapshot, source, gate, delays, picks)
 
         images = picks.value
@@ -77,17 +81,23 @@ class Excitation(Condition):
                 image *= np.sign(turn)
         return images[None]
 
-    def _triples(self, run: Run, snapshots: range) -> Iterator[tuple[int, tuple[Array, ...]]]:
-        """Yield each inner snapshot, with the modes before it, at it and after it."""
-        layout = run.shot.layout
-        ring = deque(layout.zeros(len(self.modes.names)) for _ in range(3))
-        scratch = layout.zeros(SCRATCH)
-        for done, snapshot in enumerate(snapshots):
+    def _source_runs(self, shot: Shot, team: int) -> Iterator[tuple[int, Run]]:
+        run = Run(shot, signals=self.modes.signals(shot), team=team)
+        for snapshot in range(shot.engine.clock.snapshots - _SETTLED):
             run.through(snapshot)
+            yield snapshot, run
+
+    def _triples(
+        self, shot: Shot, runs: Iterator[tuple[int, Run]], sense: int
+    ) -> Iterator[tuple[int, tuple[Array, ...]]]:
+        """Yield each inner snapshot, with the modes before it, at it and after it."""
+        ring = deque(shot.layout.zeros(len(self.modes.names)) for _ in range(3))
+        scratch = shot.layout.zeros(SCRATCH)
+        for done, (snapshot, run) in enumerate(runs):
             ring.rotate(-1)
-            self.modes.split(run, region_of(run.shot, snapshot), ring[-1], scratch)
+            self.modes.split(run, region_of(shot, snapshot), ring[-1], scratch)
             if done >= 2:
-                yield snapshot - snapshots.step, tuple(ring)[:: snapshots.step]
+                yield snapshot - sense, tuple(ring)[::sense]
 
     def _delays(self, shot: Shot) -> Array:
         """Return each mode's half of the window after the excitation time, in snapshots."""

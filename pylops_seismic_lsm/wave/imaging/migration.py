@@ -8,7 +8,6 @@ import numpy as np
 from ...geometry.checks import warn
 from ...runtime.arrays import Array, peak_scale
 from ..modelling import each_shot, rescaled
-from ..plan import plan_memory
 from ..shot import Shot
 from .conditions import Condition
 from .directions import LOOKS
@@ -50,15 +49,15 @@ def migrate(
     """Stack the images of all shots, from finite data in the engine's shape."""
     modes, engine = condition.modes, condition.modes.engine
     survey, firings, scale = engine.survey, engine.firings(), peak_scale(data)
-    plan = plan_memory(engine, firings, condition.needs, memory)
+    plan = condition.plan(firings, memory)
     data = data.reshape(survey.ntraces, -1, survey.nt)
     if not data.any():
         warn("The data are zero everywhere, and so are the images.")
 
     def image(index: int, team: int) -> tuple[Any, Array]:
         shot = Shot(engine, firings[index])
-        traces = (data[survey.traces(index)] / scale).astype(engine.dtype, copy=False)
-        planes, window = condition.image(shot, traces, plan, team), shot.layout.window
+        planes = condition.image(shot, data[survey.traces(index)], scale, plan, team)
+        window = shot.layout.window
         return window, shot.layout.interior(planes) * modes.existing(window)
 
     stack = np.zeros((condition.looks, len(modes.pairs), *engine.grid.shape), engine.dtype)

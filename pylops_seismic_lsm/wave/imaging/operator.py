@@ -1,7 +1,6 @@
 """The imaging conditions that are linear in the data, as Born operators."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -75,14 +74,15 @@ class ImagingOperator(BornOperator):
         images[:] = np.repeat(energy[:count], count, axis=0)
         return self._transposed_weights(images, domain)
 
-    def _workspace(self, shot: Shot) -> tuple[Array, Array, Array, Any]:
+    def _workspace(self, shot: Shot) -> tuple[Array, Array, Array, Directions | None]:
         """Return room for the source's wave, the receivers' and scratch, and the separation."""
         layout, count = shot.layout, len(self._modes.names)
         source, receiver = layout.zeros(2 * self._phases * count).reshape(
             2, self._phases, count, -1
         )
-        # The analytic half of a real wave is half as strong.
-        directions = self._directional and Directions(self._modes, layout, self._horizontal, 2)
+        directions = None
+        if self._directional:
+            directions = Directions(self._modes, layout, self._horizontal, linear=True)
         return source, receiver, layout.zeros(SCRATCH), directions
 
     def _scatter(self, run: Run, tape: Tape, weights: Array) -> None:
@@ -107,7 +107,7 @@ class ImagingOperator(BornOperator):
                 run.through(snapshot)
                 self._modes.split(run, region, receiver[0], scratch)
                 if directions:
-                    directions.image(region, source, receiver, False, images)
+                    directions.image(region, source, receiver, images)
                 else:
                     correlate(region, source[0], receiver[0], images[0])
 

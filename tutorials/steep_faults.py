@@ -1,0 +1,154 @@
+"""
+Steep faults
+============
+
+A steep fault sends almost nothing straight back to the surface. But a wave can bounce off the fault
+and off a strong reflector below it, in either order, and return. Reverse-time migration follows
+such waves if that reflector is sharp in its model. They then meet the source's wave sideways at the
+fault, and make a faint image, which the backscatter from the same sharp reflector hides.
+
+Chen (2014) uncovers it by separating both wavefields by their direction of travel. This tutorial
+repeats his two experiments: a vertical fault, and a basin with several steep ones.
+"""
+
+import os
+
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+import pylops_seismic_lsm as lsm
+
+QUICK = os.environ.get("PYLOPS_SEISMIC_LSM_SIZE") == "quick"
+SPACING, FREQUENCY, SHOTS = (20.0, 12.0, 14) if QUICK else (10.0, 25.0, 28)
+RATIO = 1.73  # vp / vs
+
+# %%
+# Two models
+# ----------
+# Both have four layers of sediment on a basement. A fault is a thin zone that is slower than the
+# rock around it, from the top of the second layer down to the basement. The layers are known, but
+# **the migration model has no fault zones**: the images must find them.
+
+grid = lsm.Grid((int(3000 / SPACING) + 1, int(660 / SPACING) + 1), SPACING)
+x, z = np.meshgrid(*grid.axes, indexing="ij")
+VELOCITIES = np.array([3500.0, 3700.0, 3900.0, 4100.0, 5800.0])
+DENSITIES = np.array([2200.0, 2250.0, 2300.0, 2350.0, 2750.0])
+
+
+def fault_position(fault, depth):
+    """A fault is its position at a depth of 350 m, and its dip, over 90° if towards the left."""
+    return fault[0] + (depth - 350) / np.tan(np.radians(fault[1]))
+
+
+def build(depth, faults, width, slowing):
+    """Return the true vp, that of the migration model, and the density."""
+    layer = np.searchsorted([105, 255, 405, 555], depth)
+    zones = np.zeros(grid.shape)
+    for fault in faults:
+        # The share of each cell that lies in the zone.
+        half = width / 2 / np.sin(np.radians(fault[1]))
+        offset = x - fault_position(fault, z)
+        edges = [np.clip(offset + side * SPACING / 2, -half, half) for side in (-1, 1)]
+        zones += (edges[1] - edges[0]) / SPACING
+    zones *= (layer > 0) & (layer < 4)
+    return VELOCITIES[layer] * (1 - slowing * zones), VELOCITIES[layer], DENSITIES[layer]
+
+
+vertical = [(1440, 90)]
+steep = [(850, 80), (1280, 86), (1730, 97), (2140, 102)]
+# The basin sags in its middle, and each fault drops the layers on its inner side by 15 m.
+sag = 50 * np.sin(np.pi * x / 3000) ** 2
+throws = sum(15 * np.sign(90 - fault[1]) * (x > fault_position(fault, z)) for fault in steep)
+models = {
+    "Vertical fault": (vertical, build(z, vertical, width=20, slowing=0.10)),
+    "Basin": (steep, build(z + 50 - sag - throws, steep, width=25, slowing=0.15)),
+}
+
+# %%
+# Data and migration
+# ------------------
+# The data are fully modelled, with every multiple and conversion. A mute removes the direct wave
+# and the refractions, and a taper softens the ends of the spread.
+
+line = grid.axes[0]
+sources = np.column_stack([np.linspace(200, 2800, SHOTS), np.full(SHOTS, 10.0)])
+survey = lsm.Survey(sources, np.column_stack([line, np.full(line.size, 10.0)]), 0.004, 350)
+wavelet = lsm.ricker(FREQUENCY)
+mute = lsm.Mute(survey, 3300.0, delay=1.5 / FREQUENCY, taper=2 / FREQUENCY, components=2)
+taper = np.sin(np.pi / 2 * np.minimum(np.minimum(line, line[-1] - line) / 300, 1)) ** 2
+
+
+def migrate(true_vp, vp, density):
+    experiment = {"survey": survey, "wavelet": wavelet, "source": "explosive"}
+    data = lsm.model_elastic(grid, true_vp, true_vp / RATIO, density, **experiment)
+    data = (mute @ data) * taper[:, None, None]
+    conventional, directional = (
+        lsm.elastic_rtm(grid, vp, vp / RATIO, density, data=data, condition=name, **experiment)
+        for name in ("crosscorrelation", "directional")
+    )
+    looks = directional.looks
+    return {
+        "conventional": conventional,
+        "downward-looking": looks["down"],
+        "horizontal-looking": {
+            pair: looks["left"][pair] + looks["right"][pair] for pair in ("pp", "ps")
+        },
+        "sum of the four looks": directional,
+    }
+
+
+results = {name: migrate(*model) for name, (_, model) in models.items()}
+
+# %%
+# The images
+# ----------
+# The conventional PP image is mostly backscatter, and the PS images of its shots largely cancel.
+# Looking down gives the layers, and looking sideways gives the faults. They are dark, as they are
+# slow. Each panel has its own scale: the faults are much fainter than the basement.
+
+for name, (_, (true_vp, _, _)) in models.items():
+    figure, axes = plt.subplots(5, 2, figsize=(13, 9), layout="constrained")
+    figure.suptitle(name)
+    lsm.plot.image(grid, true_vp, ax=axes[0, 0], title="True vp", vmax=4400)
+    lsm.plot.image(grid, true_vp / RATIO, ax=axes[0, 1], title="True vs", vmax=4400 / RATIO)
+    for row, (kind, images) in zip(axes[1:], results[name].items(), strict=True):
+        for ax, pair in zip(row, ("pp", "ps"), strict=True):
+            limit = np.percentile(np.abs(images[pair][z > 100]), 99.3)
+            lsm.plot.image(grid, images[pair], ax=ax, title=f"{pair.upper()}, {kind}", vmax=limit)
+    for ax in axes.flat:
+        ax.label_outer()
+
+# %%
+# Where are the faults, and how clear?
+# ------------------------------------
+# We cut a strip from the image along each fault, 200 m to either side, and clear of its two ends.
+# The mean along the strip is a profile across the fault, whose deepest trough is where the image
+# puts it. The surroundings lie 80 m or more away. The contrast is the profile's largest excursion
+# nearer than that, of either sign, in standard deviations of the surroundings.
+
+depths = np.arange(200, 481, SPACING)
+offsets = np.arange(-200, 201, SPACING)
+
+
+def measure(image, fault):
+    """Return the error of the fault's position in metres, and its contrast."""
+    positions = np.broadcast_arrays(offsets[:, None] + fault_position(fault, depths), depths)
+    strip = map_coordinates(image.astype(float), np.divide(positions, SPACING))
+    surroundings = strip[np.abs(offsets) >= 80]
+    profile = strip.mean(axis=1) - surroundings.mean()
+    excursion = np.abs(profile[np.abs(offsets) < 80]).max()
+    return offsets[np.argmin(profile)], excursion / surroundings.std()
+
+
+for name, (faults, _) in models.items():
+    for fault in faults:
+        for pair in ("pp", "ps"):
+            error, contrast = measure(results[name]["horizontal-looking"][pair], fault)
+            _, conventional = measure(results[name]["conventional"][pair], fault)
+            print(
+                f"{name}, x = {fault[0]} m, {pair.upper()}: off by {error:+.0f} m, "
+                f"contrast {contrast:.1f} against {conventional:.2f}, "
+                f"or {contrast / conventional:.1f} times"
+            )
+plt.show()
