@@ -1,28 +1,22 @@
 """Fitting and applying each filter to a 1024 x 384 image, beside one migration of 24 shots.
 
 The grid is spaced at 10 m, with the velocities of `datasets.faulted_layers`, a 15 Hz Ricker
-wavelet, 4 s records and 512 receivers, in float32 on every core. The migration is RTM from
-scratch, which propagates the source and the data of each shot. The filters' times leave out the
-modelling and migration that make their input, and include building the curvelet windows.
+wavelet, 4 s records and 512 receivers, in float32. The migration is RTM from scratch, which
+propagates the source and the data of each shot, and again with the source wavefields kept. The
+filters' times leave out the modelling and migration that make their input, and include building
+the curvelet windows.
 """
-
-import time
 
 import numpy as np
 import pylops
 from scipy.ndimage import gaussian_filter
+from timing import Rows, seconds, show
+from workloads import CORES
 
 import pylops_seismic_lsm as lsm
 
 
-def timed(function):
-    start = time.perf_counter()
-    result = function()
-    return result, time.perf_counter() - start
-
-
-def measure(shape=(1024, 384), shots=24, nt=1000) -> list[tuple[str, str]]:
-    """Return rows of what was measured, and its value."""
+def measure(shape=(1024, 384), shots=24, nt=1000) -> Rows:
     grid, velocity = lsm.datasets.faulted_layers(shape=shape)
     background = gaussian_filter(velocity, 8)
     sources, receivers = (
@@ -30,30 +24,43 @@ def measure(shape=(1024, 384), shots=24, nt=1000) -> list[tuple[str, str]]:
     )
     survey = lsm.Survey(sources, receivers, 0.004, nt)
 
-    def born():
-        return lsm.AcousticBorn(grid, background, survey, lsm.ricker(15.0))
+    def born(**options):
+        return lsm.AcousticBorn(
+            grid, background, survey, lsm.ricker(15.0), threads=CORES, **options
+        )
 
     operator = born()
     data = operator @ (velocity / background - 1)
     image = operator.H @ data
-    remigrated = operator.H @ (operator @ image)
-    del operator
-    migration = timed(lambda: born().H @ data)[1]
-    # Cutting out and undoing PSFs costs the same whatever made them, so a mere blur stands in.
-    stand_in = pylops.Smoothing2D((5, 5), shape, dtype="float32")
+    remodelled, made = operator @ image, []
+    again = seconds(lambda: made.append(operator.H @ remodelled))
+    kept = operator.memory_plan.kept_shots
+    operator.clear_backgrounds()
+    migration = seconds(lambda: born(storage="recompute").H @ data)
+
+    def fitted(kind):
+        return lambda: kind.fit(image, made[0], threads=CORES) @ image
+
+    def psfs():
+        # Cutting out and undoing PSFs costs the same whatever made them, so a blur stands in.
+        blur = pylops.Smoothing2D((5, 5), shape, dtype="float32")
+        return lsm.PSFHessian.fit(blur, threads=CORES)
+
     filters = {
-        "CurveletFilter": lambda: lsm.CurveletFilter.fit(image, remigrated) @ image,
-        "MatchingFilter": lambda: lsm.MatchingFilter.fit(image, remigrated) @ image,
-        "PSFHessian, division": lambda: lsm.PSFHessian.fit(stand_in).inverse() @ image,
-        "PSFHessian, 20 iterations": lambda: lsm.PSFHessian.fit(stand_in).deconvolve(image),
+        "`CurveletFilter`": fitted(lsm.CurveletFilter),
+        "`MatchingFilter`": fitted(lsm.MatchingFilter),
+        "`PSFHessian`, division": lambda: psfs().inverse() @ image,
+        "`PSFHessian`, 20 iterations": lambda: psfs().deconvolve(image),
     }
-    rows = [(f"One migration of {shots} shots", f"{migration:.1f} s")]
-    for name, function in filters.items():
-        seconds = timed(function)[1]
-        rows.append((name, f"{seconds:.1f} s, {seconds / migration:.2f} migrations"))
+    rows = [
+        (f"One migration of {shots} shots", f"{migration:.1f} s"),
+        (f"The same with {kept} source wavefields kept", f"{again:.1f} s"),
+    ]
+    for name, work in filters.items():
+        taken = seconds(work)
+        rows.append((name, f"{taken:.1f} s, {taken / migration:.2f} of a migration"))
     return rows
 
 
 if __name__ == "__main__":
-    for what, value in measure():
-        print(f"{what:<32}{value}")
+    show(measure())

@@ -70,3 +70,10 @@ def scaled_error(image, truth):
     """The relative error that is left after the best scaling."""
     correlation = np.vdot(image, truth) / (np.linalg.norm(image) * np.linalg.norm(truth))
     return np.sqrt(1 - correlation**2)
+
+
+def peak_depths(image):
+    """The depth of each trace's peak, by a parabola through its neighbours."""
+    index = image.argmax(axis=-1, keepdims=True)
+    above, at, below = (np.take_along_axis(image, index + i, -1) for i in (-1, 0, 1))
+    return (index + (above - below) / (2 * (above - 2 * at + below)))[..., 0]

@@ -3,7 +3,7 @@
 import numpy as np
 import pylops
 import pytest
-from blurs import crossing_events, dip_blur, plane, scaled_error
+from blurs import crossing_events, dip_blur, peak_depths, plane, scaled_error
 from contract import assert_adjoint, assert_contract, relative_error
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -87,13 +87,6 @@ def test_defaults_follow_the_wavelength():
     shape = (240, 180)
     truth, blur = crossing_events(shape, 24), dip_blur(shape, width=2.5)
     assert relative_error(filtered(lsm.CurveletFilter, blur, blur @ truth), truth) < 0.25
-
-
-def peak_depths(image):
-    """The depth of each trace's peak, by a parabola through its neighbours."""
-    index = image.argmax(axis=-1, keepdims=True)
-    above, at, below = (np.take_along_axis(image, index + i, -1) for i in (-1, 0, 1))
-    return (index + (above - below) / (2 * (above - 2 * at + below)))[..., 0]
 
 
 def test_only_the_matching_filter_moves_events():

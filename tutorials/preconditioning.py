@@ -18,7 +18,7 @@ from scipy.ndimage import gaussian_filter
 import pylops_seismic_lsm as lsm
 
 QUICK = os.environ.get("PYLOPS_SEISMIC_LSM_SIZE") == "quick"
-step, shots = (4, 16) if QUICK else (2, 36)
+step, shots, columns = (4, 9, slice(260, 620)) if QUICK else (2, 36, slice(None))
 
 # %%
 # The problem
@@ -27,13 +27,13 @@ step, shots = (4, 16) if QUICK else (2, 36)
 # can fall to zero and shows only how fast the solver is. As on a real line, all that comes before
 # the direct wave is muted.
 
-velocity = gaussian_filter(lsm.datasets.marmousi().velocity, step / 3)[::step, ::step]
+velocity = gaussian_filter(lsm.datasets.marmousi().velocity[columns], step / 3)[::step, ::step]
 grid = lsm.Grid(velocity.shape, 12.5 * step)
 background = 1 / gaussian_filter(1 / velocity, 10 / step)
 truth = velocity / background - 1
 
 frequency = 14.0 / step
-sources, stations = np.linspace(200, 9000, shots), grid.axes[0][::2]
+sources, stations = np.linspace(200, grid.end[0] - 200, shots), grid.axes[0][::2]
 spreads = [stations[abs(stations - source) <= 2500] for source in sources]
 survey = lsm.Survey(
     np.c_[sources, np.full(shots, 25.0)],
