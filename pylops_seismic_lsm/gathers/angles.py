@@ -88,7 +88,7 @@ class AngleTransform(Operator):
         self.weighting = one_of("weighting", weighting, ("unitary", "amplitude", "none"))
         if weighting == "unitary" and np.unique(self.angles).size < max(2, self.angles.size):
             raise ValueError(
-                f"The unitary weighting needs the step between angles, but angles is {angles}. "
+                f"The unitary weighting needs the step between angles, but angles is {angles!r}. "
                 "Give two or more angles, each once, or choose another weighting."
             )
         if wavelength is None:
