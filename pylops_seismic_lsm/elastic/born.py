@@ -94,6 +94,11 @@ class ElasticBorn(BornOperator):
             free_surface=free_surface, order=order, aperture=aperture, pml=pml, dtype=dtype,
             threads=threads,
         )  # fmt: skip
+        if set(self.parameters) <= {"vs", "beta", "is"} and not engine.medium.vs.any():
+            raise ValueError(
+                f"vs is zero everywhere, so a relative change of {self.parameters[0]!r} scatters "
+                "nothing. Give a background with rock in it, or choose other parameters."
+            )
         self.components = tuple(component.name for component in engine.components)
         background = _KINDS[scattering](engine, self.parameters)
         needs = Needs(background.fields.size, planes=30, shared_planes=20)

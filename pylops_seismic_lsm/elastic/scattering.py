@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..geometry.sinc import RADIUS
 from ..runtime.arrays import Array
 from ..wave.background import Background
 from ..wave.engine import Domain
@@ -77,6 +78,11 @@ class ExactScattering(Scattering):
             fields += [DIFFERENCE, SHEAR]
         if "density" in parameters:
             fields += [VX, VZ]
+        # The medium scales the part of an explosion that falls on a solid's free surface. That
+        # takes one more channel, from which the explosion is not removed.
+        depth = engine.survey.sources[:, 1].min() - engine.grid.origin[1]
+        if engine.force is None and engine.free_surface and engine.medium.vs[:, 0].any():
+            fields += [MEAN] * bool(depth < RADIUS * engine.grid.spacing[1])
         super().__init__(engine, parameters, fields)
 
     def record(self, run: Run, tape: Tape) -> None:
@@ -92,12 +98,18 @@ class ExactScattering(Scattering):
         compression, rigidity = medium.compression[inside], medium.rigidity[inside]
         by_modulus, by_rigidity = 1 + rigidity / compression, -rigidity / compression
         if layout.free_surface:
-            # The surface's modulus is 4 K mu / (K + mu).
-            by_modulus[:, 0] = -by_rigidity[:, 0]
-            by_rigidity[:, 0] = 1 - by_modulus[:, 0]
+            # The surface's modulus is K times 4 mu / (K + mu), rigidity over the P modulus.
+            surface = np.where(np.arange(rigidity.shape[1]), 0.0, 1.0)
+            if MEAN in self.fields[1:]:
+                yield Term(self.fields.size - 1, _MODULUS, (0, 0), -surface)
+                yield Term(self.fields.size - 1, _RIGIDITY, (0, 0), surface)
+            else:
+                by_modulus, by_rigidity = by_modulus - surface, by_rigidity + surface
         yield Term(0, _MODULUS, (0, 0), by_modulus)
         yield Term(0, _RIGIDITY, (0, 0), by_rigidity)
-        for channel, field in enumerate(self.fields[1:], 1):
+        for channel, field in enumerate(self.fields):
+            if field == MEAN:
+                continue
             if field == DIFFERENCE:
                 yield Term(channel, _RIGIDITY, (0, 0), 1.0)
                 continue
