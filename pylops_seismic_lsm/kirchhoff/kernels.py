@@ -17,16 +17,9 @@ from numba import uint64
 
 from ..runtime.arrays import Array
 from ..runtime.jit import inline, kernel
+from ..runtime.lanes import any_positive, round_down, where_in
 from ..runtime.simd import LANES, Vector, load, splat, store
-from .lanes import (
-    add_to_cells,
-    any_positive,
-    convert,
-    read_cells,
-    round_down,
-    store_pairs,
-    where_in,
-)
+from .cell_kernels import add_to_cells, convert, read_cells, store_pairs
 from .ray_kernels import (
     CENTRE,
     RECEIVER_X,

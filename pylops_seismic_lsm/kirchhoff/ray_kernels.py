@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 from ..runtime.arrays import Array
 from ..runtime.jit import inline
-from ..runtime.simd import LANES, Vector, load, splat
-from .lanes import (
+from ..runtime.lanes import (
     absolute,
     divide,
     inverse_root,
@@ -21,6 +20,7 @@ from .lanes import (
     square_root,
     where_in,
 )
+from ..runtime.simd import LANES, Vector, load, splat
 
 # A strip's table at a column: ts0, tg0, 1 / vp, 1 / vs, γ, and the part of W common to all traces.
 DOWN, UP, P_SLOWNESS, S_SLOWNESS, RATIO, FACTOR = range(6)
