@@ -7,7 +7,7 @@ import devito_peer
 import kernel_rates
 import numpy as np
 import pylops
-from timing import Rows, in_fresh_process, iteration, seconds, show
+from timing import Rows, in_fresh_process, in_turns, iteration, seconds, show
 from workloads import CORES, A, Workload
 
 import pylops_seismic_lsm as lsm
@@ -20,43 +20,48 @@ def born(workload: Workload, **options) -> lsm.AcousticBorn:
     )
 
 
-def beside_devito(workload: Workload, repeats: int) -> tuple[Rows, float]:
+def extended(workload: Workload, **options) -> lsm.ExtendedBorn:
+    (grid, survey, wavelet), offsets = workload.problem(), workload.spacing * np.arange(-20, 21)
+    return lsm.ExtendedBorn(
+        grid, workload.velocity, survey, wavelet, offsets, threads=CORES, **options
+    )
+
+
+def beside_devito(workload: Workload, rounds: int) -> tuple[Rows, float]:
     """Return the rows that 2-D and 3-D share, and the time of our iteration."""
     case, image, exact = workload.point_scatterer()
     errors = []
     for traces in ((born(case) @ image)[0], in_fresh_process(devito_peer.born_traces, case, image)):
         reference = exact[:, : traces.shape[1]]
         errors.append(np.linalg.norm(traces - reference) / np.linalg.norm(reference))
-    model = workload.image()
-    iteration(born(case), image)()
-    first = seconds(lambda: iteration(born(workload), model)())
-    operator = born(workload)
-    ours = seconds(iteration(operator, model), repeats + 1)
-    again = seconds(iteration(born(workload, storage="recompute"), model), repeats)
-    peer = devito_peer.best_seconds(
-        devito_peer.Acoustic, workload, usual=repeats, kept=repeats, bare=repeats
-    )
-    peer_updates, kind = devito_peer.updates(workload), f"acoustic {len(workload.shape)}-D"
+    model, operator = workload.image(), born(workload)
+    iteration(operator, model)()
+    with devito_peer.on_every_core(devito_peer.Acoustic, workload, "usual", "kept", "bare") as peer:
+        times = in_turns(
+            rounds,
+            ours=iteration(operator, model),
+            **peer,
+            our_bare=kernel_rates.bare(operator)[0],
+            first=lambda: iteration(born(workload), model)(),
+            again=iteration(born(workload, storage="recompute"), model),
+        )
 
-    def against(taken: float) -> str:
-        return f"{taken:.2f} s, {peer['usual'] / taken:.1f} times as fast"
+    def against(name: str) -> str:
+        return f"{times[name]:.2f} s, {times['usual'] / times[name]:.1f} times as fast"
 
+    kind, kept = f"acoustic {len(workload.shape)}-D", times["kept"]
     return [
-        ("Devito, an iteration", f"{peer['usual']:.2f} s"),
-        ("**Ours, an iteration**", f"**{against(ours)}**"),
-        ("Ours, set-up and first iteration", against(first)),
-        ("Ours, with no background kept", against(again)),
+        ("Devito, an iteration", f"{times['usual']:.2f} s"),
+        ("**Ours, an iteration**", f"**{against('ours')}**"),
+        ("Ours, set-up and first iteration", against("first")),
+        ("Ours, with no background kept", against("again")),
         (
             "Devito, if it kept its backgrounds",
-            f"{peer['kept']:.2f} s, {peer['kept'] / ours:.1f} times ours",
+            f"{kept:.2f} s, {kept / times['ours']:.1f} times ours",
         ),
         ("Error of a point scatterer's traces", "ours {:.2%}, Devito {:.2%}".format(*errors)),
-        (
-            "Our node updates over Devito's, a propagation",
-            f"{kernel_rates.updates(operator) / peer_updates:.2f}",
-        ),
-        *kernel_rates.rate_rows(operator, kind, peer_updates / peer["bare"], repeats),
-    ], ours
+        *kernel_rates.rate_rows(operator, kind, times, devito_peer.updates(workload)),
+    ], times["ours"]
 
 
 def acoustic_wave_2d(
@@ -84,25 +89,21 @@ def _pylops_iteration() -> float:
 
 
 def measure() -> Rows:
-    rows, ours = beside_devito(A, 4)
+    rows, ours = beside_devito(A, 6)
     single, model = A.with_shots(1), A.image()
-    one, both = (seconds(iteration(born(single, threads=n), model), 5) for n in (1, CORES))
-    grid, survey, wavelet = A.problem()
-    offsets = A.spacing * np.arange(-20, 21)
-    extended = lsm.ExtendedBorn(grid, A.velocity, survey, wavelet, offsets, threads=CORES)
-    gathers = seconds(iteration(extended, np.tile(model, (offsets.size, 1, 1))), 4)
+    one, both, plain, gathers = in_turns(
+        6,
+        one=iteration(born(single, threads=1), model),
+        both=iteration(born(single), model),
+        plain=iteration(born(A), model),
+        gathers=iteration(extended(A), np.tile(model, (41, 1, 1))),
+    ).values()
     peer = in_fresh_process(_pylops_iteration)
     return [
         *rows,
         ("PyLops `AcousticWave2D`", f"{peer:.1f} s, {peer / ours:.0f} times ours"),
-        (
-            "One shot, on one thread and on two",
-            f"{one:.3f} s and {both:.3f} s, {one / both:.2f} times as fast",
-        ),
-        (
-            "`ExtendedBorn`, 41 offsets",
-            f"{gathers:.2f} s, {gathers / ours:.1f} times `AcousticBorn`",
-        ),
+        ("One shot, on one thread and on two", f"{one:.2f} s and {both:.2f} s"),
+        ("`ExtendedBorn`, 41 offsets", f"{gathers:.2f} s, {gathers / plain:.1f} times the plain"),
     ]
 
 

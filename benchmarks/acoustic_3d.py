@@ -6,7 +6,7 @@ from workloads import D
 
 
 def measure() -> Rows:
-    return beside_devito(D, 2)[0]
+    return beside_devito(D, 3)[0]
 
 
 if __name__ == "__main__":

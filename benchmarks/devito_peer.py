@@ -6,9 +6,11 @@ eighth step. Compilation, and resampling the traces, are not timed.
 
 import multiprocessing
 import os
-import time
 import warnings
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import numpy as np
 from workloads import CORES, DENSITY, VP_OVER_VS, Workload
@@ -149,33 +151,39 @@ class Elastic(_Problem):
         self.run(self.propagate, *self.fields)
 
 
-def _time_one_core(kind, workload: Workload, methods: dict[str, int], core: int, barrier) -> dict:
-    problem, times = kind(workload), {}
-    for method, repeats in methods.items():
-        # Devito compiles on first use, which two steps are enough for.
-        steps, problem.steps = problem.steps, 4
-        getattr(problem, method)()
-        problem.steps, times[method] = steps, []
-        for _ in range(repeats):
-            barrier.wait()
-            start = time.perf_counter()
-            for source in workload.sources[core::CORES]:
-                problem.source.coordinates.data[0] = source
-                getattr(problem, method)()
-            times[method].append(time.perf_counter() - start)
-    return times
+_problem = None
 
 
-def best_seconds(kind, workload: Workload, **methods: int) -> dict[str, float]:
-    """Return the shortest time of each method over all shots, given how often to repeat it."""
-    context = multiprocessing.get_context("spawn")
-    with context.Manager() as manager, ProcessPoolExecutor(CORES, context) as pool:
-        barrier = manager.Barrier(CORES, timeout=600)
-        jobs = [
-            pool.submit(_time_one_core, kind, workload, methods, c, barrier) for c in range(CORES)
-        ]
-        cores = [job.result() for job in jobs]
-    return {name: float(np.max([core[name] for core in cores], axis=0).min()) for name in methods}
+def _prepare(kind, workload: Workload, methods: tuple[str, ...]) -> None:
+    global _problem
+    _problem = kind(workload)
+    # Devito compiles on first use, which two steps are enough for.
+    steps, _problem.steps = _problem.steps, 4
+    for method in methods:
+        getattr(_problem, method)()
+    _problem.steps = steps
+
+
+def _run_shots(method: str, core: int) -> None:
+    for source in _problem.workload.sources[core::CORES]:
+        _problem.source.coordinates.data[0] = source
+        getattr(_problem, method)()
+
+
+@contextmanager
+def on_every_core(kind, workload: Workload, *methods: str) -> Iterator[dict[str, Callable]]:
+    """Yield, for each method, a function that runs it on all shots, shared among the cores."""
+    with ExitStack() as stack:
+        context = multiprocessing.get_context("spawn")
+        pools = [stack.enter_context(ProcessPoolExecutor(1, context)) for _ in range(CORES)]
+
+        def run(method: str) -> None:
+            for job in [pool.submit(_run_shots, method, core) for core, pool in enumerate(pools)]:
+                job.result()
+
+        for job in [pool.submit(_prepare, kind, workload, methods) for pool in pools]:
+            job.result()
+        yield {method: partial(run, method) for method in methods}
 
 
 def updates(workload: Workload) -> float:

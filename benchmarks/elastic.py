@@ -5,7 +5,7 @@ import warnings
 import devito_peer
 import kernel_rates
 import numpy as np
-from timing import Rows, in_fresh_process, iteration, seconds, show
+from timing import Rows, in_fresh_process, in_turns, iteration, seconds, show
 from workloads import CORES, DENSITY, VP_OVER_VS, B, Workload
 
 import pylops_seismic_lsm as lsm
@@ -70,25 +70,29 @@ def _deepwave_iteration() -> float:
 
 
 def measure() -> Rows:
-    model = np.tile(B.image(), (2, 1, 1))
-    operator = born(B)
-    ours = seconds(iteration(operator, model), 4)
-    first = seconds(lambda: iteration(born(B), model)())
-    modes = seconds(iteration(born(B, scattering="modes"), model), 3)
-    propagation = devito_peer.best_seconds(devito_peer.Elastic, B, bare=3)["bare"]
-    peer, deepwave = 4 * propagation, in_fresh_process(_deepwave_iteration)
-    peer_updates = devito_peer.updates(B)
+    model, operator = np.tile(B.image(), (2, 1, 1)), born(B)
+    iteration(operator, model)()
+    with devito_peer.on_every_core(devito_peer.Elastic, B, "bare") as devito:
+        times = in_turns(
+            4,
+            ours=iteration(operator, model),
+            **devito,
+            our_bare=kernel_rates.bare(operator)[0],
+            first=lambda: iteration(born(B), model)(),
+            modes=iteration(born(B, scattering="modes"), model),
+        )
+    peer, deepwave = 4 * times["bare"], in_fresh_process(_deepwave_iteration)
+
+    def against(name: str) -> str:
+        return f"{times[name]:.2f} s, {peer / times[name]:.1f} times as fast"
+
     return [
         ("Devito, four propagations a shot", f"{peer:.2f} s"),
-        ("**Ours, an iteration**", f"**{ours:.2f} s, {peer / ours:.1f} times as fast**"),
-        ("Ours, set-up and first iteration", f"{first:.2f} s, {peer / first:.1f} times as fast"),
-        ('Ours, with `scattering="modes"`', f"{modes:.2f} s"),
-        ("Deepwave `elastic_born`", f"{deepwave:.0f} s, {deepwave / ours:.0f} times ours"),
-        (
-            "Our node updates over Devito's, a propagation",
-            f"{kernel_rates.updates(operator) / peer_updates:.2f}",
-        ),
-        *kernel_rates.rate_rows(operator, "elastic", peer_updates / propagation),
+        ("**Ours, an iteration**", f"**{against('ours')}**"),
+        ("Ours, set-up and first iteration", against("first")),
+        ('Ours, with `scattering="modes"`', against("modes")),
+        ("Deepwave `elastic_born`", f"{deepwave:.0f} s, {deepwave / times['ours']:.0f} times ours"),
+        *kernel_rates.rate_rows(operator, "elastic", times, devito_peer.updates(B)),
     ]
 
 

@@ -1,5 +1,6 @@
 """How fast the bare time loop is, and how fast this machine could be."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -14,20 +15,19 @@ from pylops_seismic_lsm.wave.shot import Run, Shot
 OPERATIONS = {"acoustic 2-D": 21, "acoustic 3-D": 30, "elastic": 82}
 
 
-def on_every_core(work, repeats: int = 3) -> float:
+def on_every_core(work) -> None:
     with ThreadPoolExecutor(CORES) as pool:
-        return seconds(
-            lambda: [job.result() for job in [pool.submit(work) for _ in range(CORES)]], repeats
-        )
+        for job in [pool.submit(work) for _ in range(CORES)]:
+            job.result()
 
 
-def bare_rate(operator, repeats: int = 3) -> float:
-    """Return node updates a second on all cores: layers included, and no node skipped."""
+def bare(operator) -> tuple[Callable[[], None], float]:
+    """Return a propagation on each core, with layers and no node skipped, and its node updates."""
     engine = operator._engine
     shot = Shot(engine, operator._firings[0], None)
     signals = shot.source_series()
-    taken = on_every_core(lambda: Run(shot, signals=signals).finish(), repeats)
-    return CORES * np.prod(shot.layout.shape) * engine.clock.steps / taken
+    count = CORES * np.prod(shot.layout.shape) * engine.clock.steps
+    return lambda: on_every_core(lambda: Run(shot, signals=signals).finish()), count
 
 
 def updates(operator) -> float:
@@ -63,37 +63,32 @@ def _multiply_adds(values, rounds):
 
 def multiply_add_rate() -> float:
     """Return float32 multiply-adds a second on all cores, in registers."""
-    rounds = 50_000_000
-    return (
-        CORES
-        * 8
-        * LANES
-        * rounds
-        / on_every_core(lambda: _multiply_adds(aligned_zeros(144, "f4"), rounds))
-    )
+    rounds, values = 50_000_000, aligned_zeros(144, "f4")
+    taken = seconds(lambda: on_every_core(lambda: _multiply_adds(values, rounds)), 8)
+    return CORES * 8 * LANES * rounds / taken
 
 
-def rate_rows(operator, kind: str, peer_rate: float, repeats: int = 3) -> Rows:
-    """Set our bare kernel beside the peer's and the machine's."""
+def rate_rows(operator, kind: str, times: dict[str, float], peer_updates: float) -> Rows:
+    """Tell kernel speed from work avoided, given the times of both sides' bare propagations."""
+    rate, peak = bare(operator)[1] / times["our_bare"], multiply_add_rate() / OPERATIONS[kind]
     return [
-        ("Bare kernel, ours", f"{bare_rate(operator, repeats) / 1e9:.2f} G node updates a second"),
-        ("Bare kernel, Devito", f"{peer_rate / 1e9:.2f} G"),
         (
-            "At the machine's peak of multiply-adds",
-            f"{multiply_add_rate() / OPERATIONS[kind] / 1e9:.1f} G",
+            "Our node updates over Devito's, a propagation",
+            f"{updates(operator) / peer_updates:.2f}",
         ),
+        ("Bare kernel, ours", f"{rate / 1e9:.2f} G node updates a second"),
+        ("Bare kernel, Devito", f"{peer_updates / times['bare'] / 1e9:.2f} G"),
+        ("At the machine's peak of multiply-adds", f"{peak / 1e9:.1f} G"),
     ]
 
 
 def measure() -> Rows:
     arrays = [np.ones(50_000_000, np.float32) for _ in range(2)]
-    copying = on_every_core(lambda: np.copyto(*arrays))
+    copying = seconds(lambda: on_every_core(lambda: np.copyto(*arrays)), 8)
+    traffic = CORES * 2 * arrays[0].nbytes / copying
     return [
         ("Multiply-adds in registers", f"{multiply_add_rate() / 1e9:.0f} G a second"),
-        (
-            "Memory, read plus written",
-            f"{CORES * 2 * arrays[0].nbytes / copying / 1e9:.0f} GB a second",
-        ),
+        ("Memory, read plus written", f"{traffic / 1e9:.0f} GB a second"),
     ]
 
 

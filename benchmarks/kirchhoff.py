@@ -19,7 +19,7 @@ DT, NT = 0.004, 750
 # Off the grid, and with no two traces alike.
 SOURCES, RECEIVERS = np.linspace(100, 5900, 32), np.linspace(0, 6000, 300)
 VARIANTS = {
-    "kinematic": {"weights": False, "half_derivative": False},
+    "kinematic": {"amplitudes": False, "half_derivative": False},
     "PP with its weights": {},
     "PS with its weights": {"vs": VELOCITY / 2},
     "PP, anti-aliased": {"antialias": True},

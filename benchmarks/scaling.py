@@ -11,18 +11,7 @@ import elastic
 import kernel_rates
 import numpy as np
 from timing import Rows, in_fresh_process, iteration, peak_bytes, seconds, show
-from workloads import CORES, A, B, D
-
-import pylops_seismic_lsm as lsm
-
-
-def _extended(workload, **options):
-    grid, survey, wavelet = workload.problem()
-    offsets = workload.spacing * np.arange(-20, 21)
-    return lsm.ExtendedBorn(
-        grid, workload.velocity, survey, wavelet, offsets, threads=CORES, **options
-    )
-
+from workloads import A, B, D
 
 _WIDER = replace(
     A, shape=(1901, 701), sources=A.sources * [19 / 6, 1], receivers=A.receivers * [19 / 6, 1]
@@ -35,7 +24,7 @@ CASES = {
     "A, 10 times the nodes": (acoustic.born, _WIDER, 12),
     "A, 10 times the shots, tight budget": (acoustic.born, A.with_shots(40), 1),
     "A, very tight budget": (acoustic.born, A, 0.15),
-    "A, 41 offsets": (_extended, A, 1.5),
+    "A, 41 offsets": (acoustic.extended, A, 1.5),
     "B": (elastic.born, B, 2),
     "D": (acoustic.born, D, 2),
 }

@@ -21,6 +21,12 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return min(times)
 
 
+def in_turns(rounds: int, **works: Callable[[], object]) -> dict[str, float]:
+    """Return the shortest time of each. They take turns, so that a slow spell hits them alike."""
+    times = [{name: seconds(work) for name, work in works.items()} for _ in range(rounds)]
+    return {name: min(turn[name] for turn in times) for name in works}
+
+
 def iteration(operator, model) -> Callable[[], object]:
     """Return the work of one iteration: a forward and an adjoint."""
     return lambda: operator.rmatvec(operator.matvec(model.ravel()))

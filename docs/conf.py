@@ -22,6 +22,7 @@ SECTIONS = {
     "Geometry and wavelets": ["geometry"],
     "Acoustic waves": ["acoustic"],
     "Elastic waves": ["elastic"],
+    "Any wave equation": ["wave"],
     "Kirchhoff": ["kirchhoff"],
     "Image gathers": ["gathers"],
     "The Hessian": ["hessian"],

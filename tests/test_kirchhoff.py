@@ -77,7 +77,7 @@ EVERYTHING = {
 }
 
 
-@pytest.mark.parametrize("options", [{}, {"weights": False, "antialias": (0, 30)}, EVERYTHING])
+@pytest.mark.parametrize("options", [{}, {"amplitudes": False, "antialias": (0, 30)}, EVERYTHING])
 def test_contract(options):
     assert_contract(partial(ragged, **options), threaded=True)
 
@@ -145,7 +145,7 @@ def test_arrivals_outside_the_record_leave_their_tails_and_nothing_else():
 
 def test_buried_sources_and_receivers_arrive_earlier():
     survey = lsm.Survey(line(300.0, 130.0), line(650.0, 160.0), DT, 300)
-    options = {"vs": 1000, "datum": 100, "weights": False, **PLAIN}
+    options = {"vs": 1000, "datum": 100, "amplitudes": False, **PLAIN}
     operator = lsm.KirchhoffTime(GRID, 2000, survey, WAVELET, **options)
     # 0.6 s is 400 m below the datum.
     time = np.hypot(200, 370) / 2000 + np.hypot(150, 340) / 1000

@@ -68,7 +68,7 @@ class KirchhoffTime(Operator):
     half_derivative : bool, optional
         Filter by :math:`\sqrt{i\omega}`, so that reflections keep the wavelet's shape. Turning it
         off, with no other option set, gives Stanton's operator.
-    weights : bool, optional
+    amplitudes : bool, optional
         Apply the 2.5-D weights. Without them the operator is kinematic.
     datum : float, optional
         The depth ``z`` at which vertical time is zero.
@@ -121,7 +121,7 @@ class KirchhoffTime(Operator):
         antialias: bool | float | Sequence[float] = False,
         flip_polarity: bool = False,
         half_derivative: bool = True,
-        weights: bool = True,
+        amplitudes: bool = True,
         datum: float = 0.0,
         dtype: DTypeLike = "float32",
         threads: int | None = None,
@@ -146,7 +146,7 @@ class KirchhoffTime(Operator):
             "antialias": self.antialias,
             "flip_polarity": bool(flip_polarity),
             "half_derivative": bool(half_derivative),
-            "weights": bool(weights),
+            "amplitudes": bool(amplitudes),
             "datum": finite_number("datum", datum),
         }
         self._summation = self._plan(down, up, classes, thread_count(threads))
@@ -223,7 +223,7 @@ class KirchhoffTime(Operator):
             shaping.earliest / unit,
             shaping.latest / unit,
             grid.spacing[1] / (4 * unit * (1 + ratio.max())),
-            options["weights"],
+            options["amplitudes"],
             bool(ratio.max() > 1),
         )
         ramps = _ramps(*(options[name] for name in ("aperture", "max_dip", "max_stretch", "taper")))
@@ -239,7 +239,7 @@ class KirchhoffTime(Operator):
             settings=settings,
             limits=Limits(*ramps, *steps, shaping.widest) if limited else None,
             shaping=shaping,
-            scale=shaping.scale * (factor if options["weights"] else 1.0),
+            scale=shaping.scale * (factor if options["amplitudes"] else 1.0),
             threads=threads,
             traces=np.column_stack([sources, receivers, centres]),
             classes=np.zeros(survey.ntraces, int) if classes is None else classes,

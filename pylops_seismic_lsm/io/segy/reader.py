@@ -280,18 +280,18 @@ class SegyFile:
 
     def migrate(
         self,
-        Op: Any,
+        operator: Any,
         *,
         process: Callable[[Survey, Array], ArrayLike] | None = None,
         memory: float | str | None = None,
         progress: bool = True,
     ) -> Array:
-        """Return ``Op.H @ data``, with only one batch of the data in memory at a time.
+        """Return ``operator.H @ data``, with only one batch of the data in memory at a time.
 
         Parameters
         ----------
-        Op : pylops.LinearOperator
-            An operator on this file's survey, that has ``Op[shots]``.
+        operator : pylops.LinearOperator
+            An operator on this file's survey, that has ``operator[shots]``.
         process : callable, optional
             ``process(survey, data)`` gets each batch, and returns the data to migrate: muted or
             filtered, say.
@@ -303,32 +303,32 @@ class SegyFile:
         Returns
         -------
         numpy.ndarray
-            In the shape ``Op.dims``.
+            In the shape ``operator.dims``.
         """
         if not self.has_geometry:
             raise ValueError(f"{self.path} has no geometry, so it cannot be migrated.")
-        if not (hasattr(Op, "survey") and hasattr(Op, "__getitem__")):
+        if not (hasattr(operator, "survey") and hasattr(operator, "__getitem__")):
             raise TypeError(
-                f"Op is a {type(Op).__name__}, which cannot be split into shots. Give an operator "
-                "such as AcousticBorn itself, and apply weights to the data in process=."
+                f"The operator is a {type(operator).__name__}, which cannot be split into shots. "
+                "Give one such as AcousticBorn itself, and apply weights to the data in process=."
             )
-        if Op.survey != self.survey:
+        if operator.survey != self.survey:
             raise ValueError(
-                f"The operator's survey, {Op.survey}, differs from the file's, {self.survey}, in "
-                "its positions or times. Build the operator on this file's .survey."
+                f"The operator's survey, {operator.survey}, differs from the file's, "
+                f"{self.survey}, in its positions or times. Build it on this file's .survey."
             )
-        image = np.zeros(Op.dims)
+        image = np.zeros(operator.dims)
         with tqdm(
             total=len(self.survey), desc="Migrating", unit="shot", disable=not progress
         ) as bar:
             for shots in self._plan(memory):
-                part, data = Op[shots], self.read(shots)
+                part, data = operator[shots], self.read(shots)
                 if process is not None:
                     data = np.asanyarray(process(part.survey, data))
-                image += (part.H @ data).reshape(Op.dims)
+                image += (part.H @ data).reshape(operator.dims)
                 del part, data  # Before the next batch is read.
                 bar.update(shots.stop - shots.start)
-        return image.astype(Op.dtype)
+        return image.astype(operator.dtype)
 
     def _plan(self, memory: float | str | None) -> list[slice]:
         budget = memory_budget(memory) * (_BATCH_SHARE if memory is None else 1)
