@@ -121,6 +121,20 @@ def test_modes_match_the_analytic_scattered_wave(panel):
     assert error < 0.02
 
 
+def test_modes_scatter_as_a_loss_of_density_does():
+    grid, _, _, _, survey, wavelet = rough_problem(shots=1)
+    # Away from the source W's two parts add up to the acceleration, which density multiplies.
+    change = np.zeros(grid.shape)
+    change[12:20, 10:16] = np.random.default_rng(0).standard_normal((8, 6))
+    modes, exact = (
+        lsm.ElasticBorn(
+            grid, VP, VS, DENSITY, survey, wavelet, parameters=parameters, scattering=scattering
+        )
+        for scattering, parameters in (("modes", FAMILIES[1][:2]), ("exact", FAMILIES[1]))
+    )
+    assert relative_error(modes @ [change, change], exact @ [change, change, -change]) < 1e-3
+
+
 def test_only_exact_scattering_lets_beta_scatter_a_p_wave():
     grid = lsm.Grid((61, 51), 10.0)
     survey = lsm.Survey([[200.0, 10.0]], [[x, 10.0] for x in range(0, 601, 50)], 0.004, 140)

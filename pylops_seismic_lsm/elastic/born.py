@@ -35,7 +35,7 @@ class ElasticBorn(BornOperator):
     scattering : {"exact", "modes"}, optional
         ``"exact"`` is the derivative of `model_elastic`, and the one for recorded data.
         ``"modes"`` is the W of Duan, Sava and Guitton, whose adjoint is their perturbation
-        imaging condition.
+        imaging condition. It scatters otherwise than the earth does, and suits only its own data.
     free_surface, order, aperture, pml
         As for `model_elastic`.
     memory, storage, dtype, threads
