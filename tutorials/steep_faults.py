@@ -8,7 +8,7 @@ such waves if that reflector is sharp in its model. They then meet the source's 
 fault, and make a faint image, which the backscatter from the same sharp reflector hides.
 
 Chen (2014) uncovers it by separating both wavefields by their direction of travel. This tutorial
-repeats his two experiments: a vertical fault, and a basin with several steep ones.
+repeats the paper's two experiments: a vertical fault, and a basin with several steep ones.
 """
 
 import os
@@ -20,7 +20,7 @@ from scipy.ndimage import map_coordinates
 import pylops_seismic_lsm as lsm
 
 QUICK = os.environ.get("PYLOPS_SEISMIC_LSM_SIZE") == "quick"
-SPACING, FREQUENCY, SHOTS = (20.0, 12.0, 14) if QUICK else (10.0, 25.0, 28)
+SPACING, FREQUENCY, SHOTS = (20.0, 11.5, 12) if QUICK else (10.0, 23.5, 40)
 RATIO = 1.73  # vp / vs
 
 # %%
@@ -32,7 +32,7 @@ RATIO = 1.73  # vp / vs
 
 grid = lsm.Grid((int(3000 / SPACING) + 1, int(660 / SPACING) + 1), SPACING)
 x, z = np.meshgrid(*grid.axes, indexing="ij")
-VELOCITIES = np.array([3500.0, 3700.0, 3900.0, 4100.0, 5800.0])
+VELOCITIES = np.array([3000.0, 3450.0, 3800.0, 4100.0, 5300.0])
 DENSITIES = np.array([2200.0, 2250.0, 2300.0, 2350.0, 2750.0])
 
 
@@ -75,7 +75,7 @@ line = grid.axes[0]
 sources = np.column_stack([np.linspace(200, 2800, SHOTS), np.full(SHOTS, 10.0)])
 survey = lsm.Survey(sources, np.column_stack([line, np.full(line.size, 10.0)]), 0.004, 350)
 wavelet = lsm.ricker(FREQUENCY)
-mute = lsm.Mute(survey, 3300.0, delay=1.5 / FREQUENCY, taper=2 / FREQUENCY, components=2)
+mute = lsm.Mute(survey, 2900.0, delay=1.5 / FREQUENCY, taper=2 / FREQUENCY, components=2)
 taper = np.sin(np.pi / 2 * np.minimum(np.minimum(line, line[-1] - line) / 300, 1)) ** 2
 
 
@@ -103,9 +103,10 @@ results = {name: migrate(*model) for name, (_, model) in models.items()}
 # %%
 # The images
 # ----------
-# The conventional PP image is mostly backscatter, and the PS images of its shots largely cancel.
-# Looking down gives the layers, and looking sideways gives the faults. They are dark, as they are
-# slow. Each panel has its own scale: the faults are much fainter than the basement.
+# The conventional PP image is mostly backscatter. In the conventional PS image the layers of
+# different shots cancel, and a fault is a broad pair of bands, from waves that convert as they
+# cross it. Looking down gives the layers, and looking sideways gives the faults. They are dark, as
+# they are slow. Each panel has its own scale.
 
 for name, (_, (true_vp, _, _)) in models.items():
     figure, axes = plt.subplots(5, 2, figsize=(13, 9), layout="constrained")
@@ -124,31 +125,35 @@ for name, (_, (true_vp, _, _)) in models.items():
 # ------------------------------------
 # We cut a strip from the image along each fault, 200 m to either side, and clear of its two ends.
 # The mean along the strip is a profile across the fault, whose deepest trough is where the image
-# puts it. The surroundings lie 80 m or more away. The contrast is the profile's largest excursion
-# nearer than that, of either sign, in standard deviations of the surroundings.
+# puts it. The contrast is the RMS within 20 m of the fault, over that of the surroundings, which
+# lie 80 m or more away.
+#
+# A second measure is kinder to the conventional image, since it forgives both a uniform haze and a
+# misplaced fault. It is the profile's largest excursion within 80 m, of either sign, in standard
+# deviations of the surroundings. Both need the full size: the quick one has half its resolution.
 
 depths = np.arange(200, 481, SPACING)
 offsets = np.arange(-200, 201, SPACING)
+inside, around = np.abs(offsets) <= 20, np.abs(offsets) >= 80
 
 
 def measure(image, fault):
-    """Return the error of the fault's position in metres, and its contrast."""
+    """Return the error of the fault's position in metres, its contrast, and its excursion."""
     positions = np.broadcast_arrays(offsets[:, None] + fault_position(fault, depths), depths)
     strip = map_coordinates(image.astype(float), np.divide(positions, SPACING))
-    surroundings = strip[np.abs(offsets) >= 80]
-    profile = strip.mean(axis=1) - surroundings.mean()
-    excursion = np.abs(profile[np.abs(offsets) < 80]).max()
-    return offsets[np.argmin(profile)], excursion / surroundings.std()
+    profile = strip.mean(axis=1) - strip[around].mean()
+    contrast = np.sqrt(np.mean(strip[inside] ** 2) / np.mean(strip[around] ** 2))
+    excursion = np.abs(profile[~around]).max() / strip[around].std()
+    return offsets[np.argmin(profile)], contrast, excursion
 
 
+print(f"{'Horizontal-looking / conventional':<34}off by{'contrast':>22}{'excursion':>22}")
 for name, (faults, _) in models.items():
     for fault in faults:
         for pair in ("pp", "ps"):
-            error, contrast = measure(results[name]["horizontal-looking"][pair], fault)
-            _, conventional = measure(results[name]["conventional"][pair], fault)
-            print(
-                f"{name}, x = {fault[0]} m, {pair.upper()}: off by {error:+.0f} m, "
-                f"contrast {contrast:.1f} against {conventional:.2f}, "
-                f"or {contrast / conventional:.1f} times"
-            )
+            error, *new = measure(results[name]["horizontal-looking"][pair], fault)
+            _, *old = measure(results[name]["conventional"][pair], fault)
+            ratios = [f"{a:.1f} / {b:.1f} = {a / b:4.1f}" for a, b in zip(new, old, strict=True)]
+            label = f"{name}, x = {fault[0]} m, {pair.upper()}"
+            print(f"{label:<34}{error:+4.0f} m{ratios[0]:>22}{ratios[1]:>22}")
 plt.show()

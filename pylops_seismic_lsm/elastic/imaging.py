@@ -39,6 +39,7 @@ def elastic_rtm(
     gate: float | None = None,
     window: str = "record",
     thickness: ArrayLike | None = None,
+    obliquity: bool = True,
     free_surface: bool = False,
     order: int = 8,
     aperture: float | None = None,
@@ -78,6 +79,10 @@ def elastic_rtm(
     thickness : float or array_like, optional
         For ``window="layer"``: that of the layer at each node, in metres. By default the distance
         between the jumps of ``vp`` above and below it, of 3% or more.
+    obliquity : bool, optional
+        For ``"excitation"``: whether PP and SS are weighted by the squared cosine of the angle of
+        reflection. That removes the backscatter of strong reflections, which passes the gate.
+        False gives Chen's condition as he wrote it.
     free_surface : bool, optional
         As for `model_elastic`. The four depths next to it are not imaged.
     order, aperture, pml, memory, dtype, threads, progress
@@ -116,7 +121,7 @@ def elastic_rtm(
     refuse_options(condition, "directional", horizontal=horizontal != HORIZONTALS[0])
     refuse_options(
         condition, "excitation", gate=gate is not None, window=window != "record",
-        thickness=thickness is not None,
+        thickness=thickness is not None, obliquity=not obliquity,
     )  # fmt: skip
     modes, names = _modes(
         grid, vp, vs, density, survey, wavelet, source=source, components=components,
@@ -126,7 +131,7 @@ def elastic_rtm(
     traces = _checked_data(data, modes.engine.data_shape(survey), names)
     chosen: Condition
     if condition == "excitation":
-        chosen = Excitation(modes, gate, window, thickness)
+        chosen = Excitation(modes, gate, window, thickness, obliquity)
     elif condition == "directional":
         chosen = Directional(modes, horizontal)
     else:

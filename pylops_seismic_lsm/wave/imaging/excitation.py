@@ -13,14 +13,16 @@ from ..engine import Firing
 from ..plan import MemoryPlan, Needs, plan_memory
 from ..shot import Run, Shot
 from .conditions import Condition
-from .excitation_kernels import ReceiverPicks, SourcePicks, pick_receivers, pick_source
+from .excitation_kernels import ReceiverPicks, Rules, SourcePicks, pick_receivers, pick_source
 from .modes import SCRATCH, Modes
-from .pieces import longest_piece, receiver_runs
+from .pieces import brief_engine, receiver_runs
 from .region import region_of
 
 WINDOWS = ("record", "layer")
 # Chen's window in a layer ends after this many times its thickness over its velocity.
 _CROSSINGS = 1.5
+# The curvature of a pulse is centred on about this many times its peak frequency.
+_CURVED = 1.25
 # A relative change of velocity from one node to the next that bounds a layer.
 _JUMP = 0.03
 # Where the time loop stops computing nodes, their slopes are wrong. So the source's peaks are only
@@ -32,7 +34,12 @@ class Excitation(Condition):
     """The product of the two waves when the source's is largest, if the receivers' is too."""
 
     def __init__(
-        self, modes: Modes, gate: float | None, window: str, thickness: ArrayLike | None
+        self,
+        modes: Modes,
+        gate: float | None,
+        window: str,
+        thickness: ArrayLike | None,
+        obliquity: bool,
     ) -> None:
         super().__init__(modes)
         count, survey = len(modes.names), modes.engine.survey
@@ -43,7 +50,9 @@ class Excitation(Condition):
                 f"gate is {gate:g} s, longer than the record of {survey.nt * survey.dt:g} s. Give "
                 "about half a period, in seconds."
             )
-        self._thickness = None
+        if not isinstance(obliquity, (bool, np.bool_)):
+            raise TypeError(f"obliquity is {obliquity!r}. Give True or False.")
+        self._obliquity, self._thickness = obliquity, None
         if one_of("window", window, WINDOWS) == "layer":
             grid = modes.engine.grid
             if thickness is None:
@@ -54,7 +63,7 @@ class Excitation(Condition):
 
     def plan(self, firings: Sequence[Firing], memory: float | str | None) -> MemoryPlan:
         """Return how to spend a memory budget, which has to hold only a piece of the record."""
-        return plan_memory(longest_piece(self.modes.engine), firings, self.needs, memory)
+        return plan_memory(brief_engine(self.modes.engine), firings, self.needs, memory)
 
     def image(self, shot: Shot, traces: Array, scale: float, plan: MemoryPlan, team: int) -> Array:
         """Return the planes ``(1, pair, plane)`` of ``traces / scale``."""
@@ -67,9 +76,13 @@ class Excitation(Condition):
             pick_source(region_of(shot, snapshot + _SETTLED), wave, snapshot, source)
 
         picks = ReceiverPicks(*layout.zeros(4 * count**2).reshape(4, count**2, -1))
-        delays = self._delays(shot)
+        # The phase that a curvature's typical frequency gains from one snapshot to the next.
+        phase = _CURVED * 2 * np.pi * clock.interval * clock.dt / period
+        self._aim(shot, source, np.tan(phase / 2) / (phase / 2))
+        dx, dz = layout.grid.spacing
+        rules = Rules(gate, self._delays(shot), (dx / dz) ** 2, bool(self._obliquity))
         for snapshot, wave in self._triples(shot, receiver_runs(shot, traces, scale, team), -1):
-            pick_receivers(region_of(shot, snapshot), wave, snapshot, source, gate, delays, picks)
+            pick_receivers(region_of(shot, snapshot), wave, snapshot, source, rules, picks)
 
         images = picks.value
         images *= (picks.size > 0) & (np.abs(picks.lag) <= gate)
@@ -79,6 +92,8 @@ class Excitation(Condition):
             image *= weight * source.amplitude[pair // count]
             if pair // count != pair % count:
                 image *= np.sign(turn)
+            elif self._obliquity:
+                image /= 8 * np.sin(phase / 2) ** 2
         return images[None]
 
     def _source_runs(self, shot: Shot, team: int) -> Iterator[tuple[int, Run]]:
@@ -98,6 +113,20 @@ class Excitation(Condition):
             self.modes.split(run, region_of(shot, snapshot), ring[-1], scratch)
             if done >= 2:
                 yield snapshot - sense, tuple(ring)[::sense]
+
+    def _aim(self, shot: Shot, source: SourcePicks, gain: float) -> None:
+        """Scale the Poynting vectors to the nodes along x that their waves travel a snapshot.
+
+        ``gain`` makes up for a slope's being taken over two snapshots, and a curvature's over one.
+        """
+        layout, clock, (dx, dz) = shot.layout, shot.engine.clock, shot.layout.grid.spacing
+        planes = layout.interior(source.flux_x), layout.interior(source.flux_z)
+        for along_x, along_z, speed in zip(*planes, self.modes.speeds, strict=True):
+            length = np.maximum(np.hypot(along_x, along_z * (dx / dz)), np.finfo(layout.dtype).tiny)
+            travel = speed[layout.window] * (gain * clock.interval * clock.dt / dx)
+            for component in (along_x, along_z):
+                component /= length
+                component *= travel
 
     def _delays(self, shot: Shot) -> Array:
         """Return each mode's half of the window after the excitation time, in snapshots."""

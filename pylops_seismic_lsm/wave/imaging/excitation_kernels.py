@@ -39,6 +39,18 @@ class ReceiverPicks(NamedTuple):
     lag: Array
 
 
+class Rules(NamedTuple):
+    """How the receivers' wave is picked."""
+
+    # The window opens this long before the excitation time.
+    gate: float
+    # It closes after it by the sum of the two modes' planes, or never if there are none.
+    delays: Array
+    # The square of the grid's dx / dz, and whether like modes are sampled by `_opposed`.
+    aspect: float
+    obliquity: bool
+
+
 @inline
 def _peak(wave: tuple, i: int) -> Any:
     """Return the size of a peak at this snapshot or else zero, its sign, and its shift in time."""
@@ -86,21 +98,27 @@ def _cubic_weight(distance: Any) -> Any:
     return where_in(distance, -1, 1, common * (1 + distance) * 0.5, outer)
 
 
+@inline
+def _slope(planes: Array, i: int, step: int) -> Any:
+    near = load(planes, i + step) - load(planes, i - step)
+    return near * (2 / 3) - (load(planes, i + 2 * step) - load(planes, i - 2 * step)) * (1 / 12)
+
+
+@inline
+def _opposed(wave: tuple, i: int, stride: int, source: SourcePicks, aspect: float) -> Any:
+    """Return ``-(r_tt + v n . grad r_t)``, which is zero for a wave along the source's ray n."""
+    before, now, after = wave
+    along_x = (_slope(after, i, stride) - _slope(before, i, stride)) * load(source.flux_x, i)
+    along_z = (_slope(after, i, 1) - _slope(before, i, 1)) * load(source.flux_z, i)
+    return load(now, i) * 2 - load(before, i) - load(after, i) - (along_x + along_z * aspect) * 0.5
+
+
 @kernel
 def pick_receivers(
-    region: Region,
-    wave: tuple,
-    time: int,
-    source: SourcePicks,
-    gate: float,
-    delays: Array,
-    picks: ReceiverPicks,
+    region: Region, wave: tuple, time: int, source: SourcePicks, rules: Rules, picks: ReceiverPicks
 ) -> None:
-    """Sample the receivers' wave at the excitation times, and keep its largest peak in the window.
-
-    The window opens ``gate`` before the excitation time. It closes after it by the sum of the two
-    modes' ``delays``, or never if there are none.
-    """
+    """Sample the receivers' wave at the excitation times, and keep its window's largest peak."""
+    gate, delays, aspect, obliquity = rules
     modes, plane, state = wave[1].shape[0], region.plane, flush_subnormals()
     for x in range(region.x0, region.x1):
         cell, start, stop = row_limits(region, x)
@@ -116,7 +134,10 @@ def pick_receivers(
                     r, pair = other * plane + i, (mode * modes + other) * plane + i
                     now, best = load(wave[1], r), load(picks.size, pair)
                     if near:
-                        share = now * _cubic_weight(absolute(lag))
+                        share = now
+                        if obliquity and mode == other:
+                            share = _opposed(wave, r, region.stride, source, aspect)
+                        share *= _cubic_weight(absolute(lag))
                         store(picks.value, pair, load(picks.value, pair) + share)
                     if near and mode != other:
                         along_x, along_z = flux(wave[1], wave[2], r, region.stride)

@@ -16,6 +16,10 @@ from ..resampling import whole_rows
 from ..resampling_kernels import ROWS, banded_product
 from ..shot import Run, Shot
 
+_SAMPLES_AT_ONCE = 64
+# The last piece's, and a sum and its term for the next.
+_SERIES_AT_ONCE = 3
+
 
 def receiver_runs(shot: Shot, traces: Array, scale: float, team: int) -> Iterator[tuple[int, Run]]:
     """Yield each snapshot, the last first, and the wave of ``traces / scale`` at it."""
@@ -25,38 +29,40 @@ def receiver_runs(shot: Shot, traces: Array, scale: float, team: int) -> Iterato
         # To the time loop, a piece is a short record that does not start at rest.
         piece = copy.copy(shot)
         piece.engine, piece.spans = _piece_engine(shot.engine, first), shot.spans[first:]
-        run = Run(piece, signals=piece_series(piece, traces, scale), backwards=True, team=team)
+        run = Run(piece, signals=_series(piece, traces, scale), backwards=True, team=team)
         run.state = state = run.state if state is None else state
         for snapshot in range(first, min(first + length, clock.snapshots))[::-1]:
             run.through(snapshot - first)
             yield snapshot, run
 
 
-def longest_piece(engine: Engine) -> Engine:
-    """Return an engine whose record is as long as any piece's, to plan the memory with."""
-    survey, length = engine.survey, _piece_length(engine.clock)
-    pieces = [_piece_engine(engine, first) for first in range(0, engine.clock.snapshots, length)]
-    nt = max(survey.times[_samples(piece.clock, survey.times)].size for piece in pieces)
-    pieces[0].survey = Survey(survey.sources, survey.receivers, survey.dt, max(nt, 2))
-    return pieces[0]
+def brief_engine(engine: Engine) -> Engine:
+    """Return an engine whose whole record takes the memory of a piece, to plan with."""
+    brief, survey = _piece_engine(engine, 0), engine.survey
+    brief.clock.steps *= _SERIES_AT_ONCE
+    brief.survey = Survey(survey.sources, survey.receivers, survey.dt, _SAMPLES_AT_ONCE)
+    return brief
 
 
-def piece_series(piece: Shot, traces: Array, scale: float) -> Array:
+def _series(piece: Shot, traces: Array, scale: float) -> Array:
     """Return a piece's rows of `Receivers.series`, for components that are fields at the steps."""
     engine, receivers = piece.engine, piece.receivers
-    clock, heard = engine.clock, _samples(engine.clock, engine.survey.times)
-    times, rows = engine.survey.times[heard], whole_rows(clock.steps)
-    series = aligned_zeros((rows, receivers._width), engine.dtype)
-    if times.size:
-        samples = aligned_zeros((times.size, receivers._width), engine.dtype)
+    clock, times, width = engine.clock, engine.survey.times, receivers._width
+    ends, rows = (clock.start, clock.start + clock.steps * clock.dt), whole_rows(clock.steps)
+    start, stop = np.searchsorted(times, _span(clock, ends, 1 / clock.delay_ratio))
+    series, term = aligned_zeros((2, rows, width), engine.dtype)
+    samples = aligned_zeros((_SAMPLES_AT_ONCE, width), engine.dtype)
+    for first in range(start, stop, _SAMPLES_AT_ONCE):
+        count = min(stop - first, _SAMPLES_AT_ONCE)
         for index, columns in enumerate(receivers._columns):
-            part = (traces[:, index, heard] / scale).astype(engine.dtype, copy=False)
-            samples[:, columns] = (receivers._mixing[index].T @ part).T
-        # The matrix is dense. BLAS would start threads that compete with the other shots.
-        groups = _weights(clock, times, rows).reshape(times.size, -1, ROWS).swapaxes(0, 1)
-        values = np.ascontiguousarray(groups, engine.dtype).reshape(-1, ROWS)
-        firsts, pointers = np.zeros(len(groups), np.int64), times.size * np.arange(len(groups) + 1)
-        banded_product(firsts, pointers, values, samples, series, (0, receivers._width))
+            part = (traces[:, index, first : first + count] / scale).astype(engine.dtype)
+            samples[:count, columns] = (receivers._mixing[index].T @ part).T
+        # The matrix is dense, but BLAS would start threads that compete with the other shots.
+        weights = _weights(clock, times[first : first + count], rows, engine.dtype)
+        values = weights.reshape(count, -1, ROWS).swapaxes(0, 1).copy().reshape(-1, ROWS)
+        pointers = count * np.arange(rows // ROWS + 1)
+        banded_product(np.zeros_like(pointers[1:]), pointers, values, samples, term, (0, width))
+        series += term
     return series
 
 
@@ -80,18 +86,13 @@ def _span(clock: Clock, ends: tuple[float, float], ratio: float) -> tuple[float,
     return times.min() - clock.ringing, times.max() + clock.ringing
 
 
-def _samples(clock: Clock, times: Array) -> slice:
-    """Return the samples that a clock's steps hear."""
-    ends = clock.start, clock.start + clock.steps * clock.dt
-    return slice(*np.searchsorted(times, _span(clock, ends, 1 / clock.delay_ratio)))
-
-
-def _weights(clock: Clock, times: Array, rows: int) -> Array:
+def _weights(clock: Clock, times: Array, rows: int, dtype: np.dtype) -> Array:
     """Return the ``(sample, step)`` weights of `resampler`, by a transform too long to wrap."""
     early, late = _span(clock, (times[0], times[-1]), clock.delay_ratio)
     steps = max((late - clock.start) / clock.dt, rows + (clock.start - early) / clock.dt, rows)
     size = fft.next_fast_len(math.ceil(steps), real=True)
     leapfrog, true, low_pass = clock.frequencies(size)
     phase = leapfrog * clock.start - true * times[:, None]
-    jacobian = np.cos(np.pi * leapfrog * clock.dt)
-    return fft.irfft(low_pass * jacobian * np.exp(2j * np.pi * phase), size)[:, :rows]
+    angle = (2 * np.pi * (phase - np.round(phase))).astype(dtype)
+    gain = (low_pass * np.cos(np.pi * leapfrog * clock.dt)).astype(dtype)
+    return fft.irfft(gain * (np.cos(angle) + 1j * np.sin(angle)), size)[:, :rows]
