@@ -166,7 +166,8 @@ def test_obliquity_weighs_by_the_squared_cosine():
     plain = migrate(flat_data(), condition="excitation", obliquity=False)
     ratio = weighted["pp"][:, 29:31].sum(axis=1)[40:61] / plain["pp"][:, 29:31].sum(axis=1)[40:61]
     # The weighted pulse is a curvature, so the two agree only roughly.
-    np.testing.assert_allclose(ratio, 570**2 / (570**2 + X[:21] ** 2), rtol=0.3)
+    np.testing.assert_allclose(ratio / ratio[0], 570**2 / (570**2 + X[:21] ** 2), rtol=0.25)
+    assert ratio[0] == pytest.approx(1, abs=0.25)
     assert ratio[-3:].mean() < 0.8 * ratio[:3].mean()
     assert relative_error(weighted["ps"], plain["ps"]) < 1e-6
 

@@ -59,9 +59,9 @@ def test_the_adjoint_is_elastic_rtm():
 
 
 def test_conditions_that_are_not_linear_are_refused():
-    with pytest.raises(ValueError, match="not linear.*elastic_rtm"):
+    with pytest.raises(ValueError, match=r"not linear.*elastic_rtm"):
         elastic(condition="poynting")
-    with pytest.raises(ValueError, match="crosscorrelation.*directional"):
+    with pytest.raises(ValueError, match=r"crosscorrelation.*directional"):
         acoustic(condition="laplacian")
 
 

@@ -34,7 +34,7 @@ class Condition(ABC):
 
     @abstractmethod
     def image(self, shot: Shot, traces: Array, scale: float, plan: MemoryPlan, team: int) -> Array:
-        """Return the planes ``(look, pair, plane)`` of ``traces / scale``, summed over snapshots."""
+        """Return the planes ``(look, pair, plane)`` of ``traces / scale``, as a sum in time."""
 
 
 class Correlation(Condition):
@@ -52,7 +52,7 @@ class Correlation(Condition):
         self.needs = Needs(channels, planes, 20 + 3 * images, waves=self._phases)
 
     def image(self, shot: Shot, traces: Array, scale: float, plan: MemoryPlan, team: int) -> Array:
-        """Return the planes ``(look, pair, plane)`` of ``traces / scale``, summed over snapshots."""
+        """Return the planes ``(look, pair, plane)`` of ``traces / scale``, as a sum in time."""
         modes, layout, count = self.modes, shot.layout, len(self.modes.names)
         history = History(shot, SourceModes(modes, self._phases), plan, team)
         traces = (traces / scale).astype(layout.dtype, copy=False)

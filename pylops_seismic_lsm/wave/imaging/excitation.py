@@ -43,7 +43,7 @@ class Excitation(Condition):
     ) -> None:
         super().__init__(modes)
         count, survey = len(modes.names), modes.engine.survey
-        self.needs = Needs(0, SCRATCH + 8 * count + 9 * count**2, 22 + 3 * count**2)
+        self.needs = Needs(0, SCRATCH + 8 * count + 8 * count**2, 22 + 3 * count**2)
         self._gate = None if gate is None else positive_number("gate", gate)
         if self._gate is not None and self._gate > survey.nt * survey.dt:
             raise ValueError(
@@ -75,7 +75,7 @@ class Excitation(Condition):
         for snapshot, wave in self._triples(shot, self._source_runs(shot, team), 1):
             pick_source(region_of(shot, snapshot + _SETTLED), wave, snapshot, source)
 
-        picks = ReceiverPicks(*layout.zeros(4 * count**2).reshape(4, count**2, -1))
+        picks = ReceiverPicks(*layout.zeros(3 * count**2).reshape(3, count**2, -1))
         # The phase that a curvature's typical frequency gains from one snapshot to the next.
         phase = _CURVED * 2 * np.pi * clock.interval * clock.dt / period
         self._aim(shot, source, np.tan(phase / 2) / (phase / 2))
@@ -85,7 +85,7 @@ class Excitation(Condition):
             pick_receivers(region_of(shot, snapshot), wave, snapshot, source, rules, picks)
 
         images = picks.value
-        images *= (picks.size > 0) & (np.abs(picks.lag) <= gate)
+        images *= picks.size > 0
         # The one product stands for a correlation, which gathers about a quarter of a period.
         weight = period / 4 / (clock.interval * clock.dt)
         for pair, (image, turn) in enumerate(zip(images, picks.turn, strict=True)):

@@ -10,7 +10,7 @@ from ...runtime.arrays import Array
 from ...runtime.jit import inline, kernel
 from ...runtime.lanes import absolute, any_positive, divide, larger, where_in
 from ...runtime.processor import flush_subnormals, restore_mode
-from ...runtime.simd import LANES, load, splat, store
+from ...runtime.simd import LANES, load, store
 from .region import HUGE, Region, flux, row_limits, sign
 
 # A parabola's peak is at most this many times its largest sample.
@@ -34,9 +34,8 @@ class ReceiverPicks(NamedTuple):
     # The wave at that time, and the cross product of the Poynting vectors.
     value: Array
     turn: Array
-    # The size of its largest peak in the window, and how much later that is.
+    # The size of its largest peak in the window, negated if that lies outside the gate.
     size: Array
-    lag: Array
 
 
 class Rules(NamedTuple):
@@ -113,43 +112,60 @@ def _opposed(wave: tuple, i: int, stride: int, source: SourcePicks, aspect: floa
     return load(now, i) * 2 - load(before, i) - load(after, i) - (along_x + along_z * aspect) * 0.5
 
 
+@inline
+def _sample(
+    wave: tuple,
+    places: tuple,
+    stride: int,
+    lag: Any,
+    source: SourcePicks,
+    rules: Rules,
+    picks: ReceiverPicks,
+) -> None:
+    """Add this snapshot's share to the values at the excitation time."""
+    (s, r, pair), nearness = places, _REACH - absolute(lag)
+    if not any_positive(nearness):
+        return
+    value = load(wave[1], r)
+    if s != r:
+        along_x, along_z = flux(wave[1], wave[2], r, stride)
+        turn = load(source.flux_z, s) * along_x - load(source.flux_x, s) * along_z
+        store(picks.turn, pair, load(picks.turn, pair) + turn * larger(nearness, 0))
+    elif rules.obliquity:
+        value = _opposed(wave, r, stride, source, rules.aspect)
+    store(picks.value, pair, load(picks.value, pair) + value * _cubic_weight(absolute(lag)))
+
+
 @kernel
 def pick_receivers(
     region: Region, wave: tuple, time: int, source: SourcePicks, rules: Rules, picks: ReceiverPicks
 ) -> None:
-    """Sample the receivers' wave at the excitation times, and keep its window's largest peak."""
-    gate, delays, aspect, obliquity = rules
+    """Sample the receivers' wave at the excitation times, and keep its largest in the window."""
     modes, plane, state = wave[1].shape[0], region.plane, flush_subnormals()
+    delays, now, sizes = rules.delays, wave[1], picks.size
+    # Beyond this lag no peak can lie in the gate, and the largest sample is all that matters.
+    late = max(rules.gate + 0.5, _REACH)
     for x in range(region.x0, region.x1):
         cell, start, stop = row_limits(region, x)
         for mode in range(modes):
             for i in range(cell + start, cell + stop, LANES):
                 s = mode * plane + i
                 lag = time - load(source.time, s)
-                if not any_positive(lag + (gate + _REACH)):
+                if not any_positive(lag + late):
                     continue
-                nearness = _REACH - absolute(lag)
-                near = any_positive(nearness)
+                close = any_positive(late - absolute(lag))
                 for other in range(modes):
                     r, pair = other * plane + i, (mode * modes + other) * plane + i
-                    now, best = load(wave[1], r), load(picks.size, pair)
-                    if near:
-                        share = now
-                        if obliquity and mode == other:
-                            share = _opposed(wave, r, region.stride, source, aspect)
-                        share *= _cubic_weight(absolute(lag))
-                        store(picks.value, pair, load(picks.value, pair) + share)
-                    if near and mode != other:
-                        along_x, along_z = flux(wave[1], wave[2], r, region.stride)
-                        turn = load(source.flux_z, s) * along_x - load(source.flux_x, s) * along_z
-                        store(picks.turn, pair, load(picks.turn, pair) + turn * larger(nearness, 0))
-                    if not any_positive(absolute(now) * _MOST_GAIN - best):
-                        continue
-                    size, _, shift = _peak(wave, r)
-                    end = load(delays, s) + load(delays, r) if delays.size else splat(delays, HUGE)
-                    size = where_in(lag + shift, -gate, HUGE, size, 0)
-                    gain = where_in(larger(end, gate) - lag - shift, 0, 2 * HUGE, size, 0) - best
+                    size = where_in(lag, late, HUGE, absolute(load(now, r)) * -1, 0)
+                    if delays.size:
+                        size = where_in(load(delays, s) + load(delays, r) - lag, 0, HUGE, size, 0)
+                    if close:
+                        _sample(wave, (s, r, pair), region.stride, lag, source, rules, picks)
+                        peak, _, shift = _peak(wave, r)
+                        outside = where_in(lag + shift, 0, late + 1, peak * -1, 0)
+                        peak = where_in(lag + shift, -rules.gate, rules.gate, peak, outside)
+                        size = where_in(lag, late, HUGE, size, peak)
+                    gain = absolute(size) - absolute(load(sizes, pair))
                     if any_positive(gain):
-                        _replace(picks.size, pair, gain, size)
-                        _replace(picks.lag, pair, gain, lag + shift)
+                        _replace(sizes, pair, gain, size)
     restore_mode(state)
