@@ -83,11 +83,12 @@ lsm.plot.gather(grid, gathers, angles=fan, ax=axes[1], title="Reflection angle")
 # Reflection coefficients
 # -----------------------
 # The band must lie where the data were fitted. The pressure of an explosion rises with the square
-# of frequency, so we leave out the weak low end. The coefficients are those of a single image
-# point: on the interface, in the middle of the line.
+# of frequency, so we leave out the weak low end. Shots 48 m apart alias the widest angle, 63°,
+# above 23 Hz, so the band ends there. The coefficients are those of a single image point: on the
+# interface, in the middle of the line.
 
 angles = np.arange(0.0, 61.0)
-band = np.array([8, 12, 22, 28]) / STRETCH
+band = np.array([8, 12, 18, 23]) / STRETCH
 coefficients = lsm.reflection_coefficients(
     image, grid, offsets, angles, velocity=UPPER[0], band=band
 )[:, :, row]
@@ -105,7 +106,7 @@ print(f"Largest error of phase from 45° to 55°: {turn[45:56].max():.0f}°")
 
 # The paper's way: the unitary gather, scaled at zero angle.
 unitary = np.abs(hilbert(gathers[fan >= 0, centre])[: angles.size, row] / exact)
-print("Unitary over |R| at 20°, 35° and 50°:", np.round(unitary[[20, 35, 50]] / unitary[0], 2))
+print("Unitary over |R| at 20° and 35°:", np.round(unitary[[20, 35]] / unitary[0], 2))
 
 # %%
 # Could we have read them off the shot gather? We pick its envelope along the reflection's

@@ -19,7 +19,7 @@ import pylops_seismic_lsm as lsm
 
 QUICK = os.environ.get("PYLOPS_SEISMIC_LSM_SIZE") == "quick"
 # Wavelengths and all sampling intervals are multiplied by the stretch. The earth stays as it is.
-STRETCH, ITERATIONS = (2.5, 15) if QUICK else (1.0, 30)
+STRETCH, ITERATIONS = (2.5, 10) if QUICK else (1.0, 30)
 LAYERS = np.array(  # vp, vs, density
     [
         (2200.0, 1000.0, 2200.0),
