@@ -17,7 +17,7 @@ from scipy import ndimage, signal
 import pylops_seismic_lsm as lsm
 
 QUICK = os.environ.get("PYLOPS_SEISMIC_LSM_SIZE") == "quick"
-step, shots, niter = (2, 10, 4) if QUICK else (1, 27, 25)
+step, shots, few, niter = (2, 5, 2, 4) if QUICK else (1, 27, 5, 25)
 frequency = 3.5 / step
 rng = np.random.default_rng(0)
 
@@ -48,7 +48,9 @@ smooth = 1 / ndimage.gaussian_filter(1 / velocity, 1.5 / step)
 # The data
 # --------
 # They come from the full wave equation, with density, internal multiples and the sharp salt, none
-# of which the Born operator has. Only the direct wave is muted.
+# of which the Born operator has. The direct wave is muted. The migration velocity has salt in it,
+# so it reflects too, and Born modelling predicts only what the image adds to that. We therefore
+# subtract the data of the migration velocity.
 
 sources, stations = np.linspace(7500, 20500, shots), np.arange(7000, grid.end[0], 100.0 * step)
 spreads = [stations[abs(stations - source) <= 6000] for source in sources]
@@ -61,6 +63,13 @@ survey = lsm.Survey(
 wavelet = lsm.ricker(frequency)
 mute = lsm.Mute(survey, 1486.0, delay=1.6 / frequency)
 recorded = lsm.model_acoustic(grid, velocity, survey, wavelet, density=density)
+
+
+def scattered(recorded, background):
+    return mute @ (recorded - lsm.model_acoustic(grid, background, survey, wavelet))
+
+
+data = scattered(recorded, smooth)
 
 # %%
 # Backscatter
@@ -78,7 +87,7 @@ reflectors = below_water @ high_pass.H
 truth = reflectors @ np.log(density * velocity / (2200 * smooth))
 
 born = lsm.AcousticBorn(grid, smooth, survey, wavelet)
-hazy = born.H @ (mute @ recorded)
+hazy = born.H @ data
 
 fig, axes = plt.subplots(1, 3, figsize=(14, 3.8), layout="constrained")
 lsm.plot.image(grid, velocity, ax=axes[0], title="Velocity", colorbar="m/s")
@@ -105,7 +114,7 @@ class Tally(pylops.LinearOperator):
     _rmatvec = _matvec
 
 
-def every_method(born, data):
+def every_method(born, data, unsubtracted):
     """Return each method's image, with the number of migrations that it took."""
     tally = Tally(survey.shape)
     L = tally @ mute @ born @ reflectors
@@ -118,8 +127,8 @@ def every_method(born, data):
 
     m0 = L.H @ data
     rtm = keep("RTM", m0, 0)
-    P = lsm.Illumination(L, method="source")
-    keep("Source illumination", P @ P @ m0, rtm)
+    S = lsm.Illumination(L, method="source")
+    keep("Source illumination", S @ S @ m0, rtm)
     P = lsm.Illumination(L)
     keep("Probed illumination", P @ P @ m0, rtm)
 
@@ -131,18 +140,25 @@ def every_method(born, data):
     # This needs d1 but not m1.
     filtered = lsm.CurveletFilter.fit(data, d1, survey=survey) @ data
     keep("Curvelet filter on the data", L.H @ filtered, pair - 1)
+    # In d1 the subsalt events lie buried under shallow diffractions. With L @ S for L they do not.
+    filtered = lsm.CurveletFilter.fit(data, L @ (S @ S @ m0), survey=survey) @ data
+    keep("The same, with illumination", S @ S @ L.H @ filtered, rtm)
 
     H = lsm.PSFHessian.fit(L)
     psfs = keep("PSF division", H.inverse() @ m0, rtm)
     keep("PSF deconvolution", H.deconvolve(m0, mask=~salt), psfs)
 
     keep(f"{niter} plain iterations", lsm.invert(L, data, niter, progress=False).model, 0)
-    P = F.sqrt()
-    result = lsm.invert(L, data, niter, preconditioner=P, progress=False)
-    keep(f"{niter} preconditioned iterations", result.model, pair)
+    P, steps = F.sqrt(), []
+    lsm.invert(L, data, niter, preconditioner=P, callback=steps.append, progress=False)
+    each, tally.count = tally.count // niter, 0
+    for count in (niter, few):
+        keep(f"{count} preconditioned iterations", steps[count - 1], pair + count * each)
+    result = lsm.invert(L, unsubtracted, few, preconditioner=P, progress=False)
+    keep("The same, nothing subtracted", result.model, pair)
     # The image-domain problem, H m = m0, has the square of the condition number.
-    result = lsm.invert(L.H @ L, m0, niter // 4, weight=P.H, preconditioner=P, progress=False)
-    keep(f"{niter // 4} image-domain iterations", result.model, pair)
+    result = lsm.invert(L.H @ L, m0, few, weight=P.H, preconditioner=P, progress=False)
+    keep(f"{few} image-domain iterations", result.model, pair)
     return results
 
 
@@ -152,7 +168,8 @@ def every_method(born, data):
 # RTM has no scale of its own. So every image is scaled once, to the truth's RMS in the sediments
 # that are not under salt, and then its RMS amplitude in a box below the salt is compared with the
 # truth's, depth by depth. Noise of the right strength would pass that test, so we also give the
-# correlation with the truth in all sediments.
+# correlation with the truth in all sediments. The error's spread leaves out its mean, and so shows
+# only the curve's shape.
 
 clear = sediment & ~ndimage.binary_dilation(salt, iterations=5 // step)
 open_sediment = (
@@ -170,10 +187,11 @@ def amplitude_curve(image):
 
 
 def compare(results, stretch=1.0):
-    """Print the table, and draw the images and curves. ``stretch`` undoes a velocity's scale."""
+    """Print the table, and draw the images and curves. ``stretch`` undoes a depth error."""
     print(f"{'':<30}{'migrations':>11}{'log error':>11}{'its spread':>11}{'correlation':>13}")
-    fig, axes = plt.subplots(4, 3, figsize=(14, 14), layout="constrained")
+    axes = plt.subplots(5, 3, figsize=(14, 17), layout="constrained")[1]
     curves = plt.subplots(figsize=(9, 6), layout="constrained")[1]
+    curves.set_prop_cycle(color=plt.get_cmap("tab20").colors)
     style = {"vmin": -0.12, "vmax": 0.12}
     lsm.plot.image(grid, truth, ax=axes[0, 0], title="Truth", **style)
     axes[0, 0].contour(x, z, box, [0.5], colors="orange")
@@ -187,30 +205,30 @@ def compare(results, stretch=1.0):
         rms = np.sqrt(np.mean(error**2))
         print(f"{name:<30}{cost:>11}{rms:>11.2f}{error.std():>11.2f}{correlation:>13.2f}")
         lsm.plot.image(grid, image, ax=ax, title=name, **style)
-        dashes = "--" if "illumination" in name else ":" if name == "RTM" else "-"
+        dashes = "--" if name.startswith(("Source", "Probed")) else ":" if name == "RTM" else "-"
         curves.semilogx(amplitude_curve(image), depths, dashes, label=name)
     curves.set(xlabel="RMS amplitude below the salt", ylabel="Depth (km)", ylim=depths[[-1, 0]])
     curves.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 print("Clean data, right velocity")
-compare(every_method(born, mute @ recorded))
+compare(every_method(born, data, mute @ recorded))
 
 # %%
 # Noise and a wrong velocity
 # --------------------------
-# The paper's synthetic test has neither. We add noise in the wavelet's band, as strong as all that
-# arrives after 5 s, when the subsalt reflections do, and migrate with a velocity 2% too high. That
-# puts everything 2% too deep, which the score takes out.
+# The paper's synthetic test has neither. We add noise in the wavelet's band, as strong as the
+# muted record, and migrate with a velocity 2% too high. The subtraction uses that velocity too. It
+# puts reflectors about 3% too deep in the stack, which the score undoes.
 
 pulse = wavelet(survey.dt * np.arange(-20, 21))
 noise = signal.fftconvolve(rng.standard_normal(survey.shape), pulse[None], "same", axes=1)
-noise *= recorded[:, survey.times > 5].std() / noise.std()
-noisy = mute @ (recorded + noise)
+noise *= (mute @ recorded).std() / noise.std()
+noisy = scattered(recorded + noise, 1.02 * smooth)
 
 born = lsm.AcousticBorn(grid, 1.02 * smooth, survey, wavelet)
 print("\nNoisy data, velocity 2% too high")
-compare(every_method(born, noisy), stretch=1.02)
+compare(every_method(born, noisy, mute @ (recorded + noise)), stretch=1.03)
 
 # %%
 # Gathers for velocity analysis
@@ -227,9 +245,10 @@ born.clear_backgrounds()
 offsets = np.arange(375.0, 6000, 750) if not QUICK else np.arange(750.0, 6000, 1500)
 by_offset = mute @ lsm.SurfaceOffsetBorn(grid, 1.02 * smooth, survey, wavelet, offsets)
 gathers, remigrated = (
-    np.stack([reflectors.H @ panel for panel in by_offset.H @ data]) for data in (noisy, remodelled)
+    np.stack([reflectors.H @ panel for panel in by_offset.H @ d]) for d in (noisy, remodelled)
 )
 even = lsm.CurveletFilter.fit(stack, remigrated) @ gathers
+gathers, even = (np.stack([reflectors @ panel for panel in panels]) for panels in (gathers, even))
 
 fig, axes = plt.subplots(1, 6, figsize=(14, 6), sharey=True, layout="constrained")
 for pair, position in zip(axes.reshape(3, 2), (10000, 14400, 18500), strict=True):
