@@ -162,3 +162,13 @@ def test_separations_of_any_shape(nx, nz, nt, staggered):
 def test_separations_are_two_dimensional(operator):
     with pytest.raises(ValueError, match="only in 2-D"):
         operator(lsm.Grid((5, 5, 5), 1.0), 4)
+
+
+def test_shots_and_illumination_work_as_for_born():
+    operator = elastic(**DIRECTIONAL)
+    data = np.random.default_rng(0).standard_normal(operator.dimsd)
+    parts = operator[[0]].H @ data[None, :7] + operator[[1]].H @ data[None, 7:]
+    assert relative_error(parts, operator.H @ data) < 1e-5
+    energy = operator.source_illumination()
+    assert energy.shape == operator.dims
+    assert energy[0, 0, 5, 3] > energy[0, 0, 12, 20] > 0

@@ -58,11 +58,13 @@ def show(ax, image, title, limit=None):
 # %%
 # The polarity of converted waves
 # -------------------------------
-# One flat interface is migrated in the velocity above it. In the plain PS image of the middle shot,
-# the reflector is white on one side and black on the other. The other three conditions tell from
-# the Poynting vectors on which side a point is lit, and give it one sign.
+# One flat interface is migrated in the velocity above it. To make the survey symmetric, each shot
+# keeps a split spread, which fades out between offsets of 600 and 900 m. In the plain PS image of
+# the middle shot, the reflector is white on one side and black on the other. The other three
+# conditions tell from the Poynting vectors on which side a point is lit, and give it one sign.
 
-data = layered([600], [3600.0])[1]
+spread = np.sin(np.pi / 2 * np.clip((900 - np.abs(x - sources[:, :1])) / 300, 0, 1)) ** 2
+data = layered([600], [3600.0])[1] * spread[..., None, None]
 reflector = np.isin(z, (600 - SPACING, 600))
 figure, axes = plt.subplots(2, 4, figsize=(15, 4.8), layout="constrained")
 sides, strengths = {}, {}

@@ -20,7 +20,7 @@ from scipy.ndimage import map_coordinates
 import pylops_seismic_lsm as lsm
 
 QUICK = os.environ.get("PYLOPS_SEISMIC_LSM_SIZE") == "quick"
-SPACING, FREQUENCY, SHOTS = (20.0, 11.5, 12) if QUICK else (10.0, 23.5, 40)
+SPACING, FREQUENCY, SHOTS = (20.0, 11.5, 10) if QUICK else (10.0, 23.5, 40)
 RATIO = 1.73  # vp / vs
 
 # %%
@@ -28,11 +28,11 @@ RATIO = 1.73  # vp / vs
 # ----------
 # Both have four layers of sediment on a basement. A fault is a thin zone that is slower than the
 # rock around it, from the top of the second layer down to the basement. The layers are known, but
-# **the migration model has no fault zones**: the images must find them.
+# **the migration model has no fault zones**: the images must find them. The rise of
+# velocity with depth matters: S waves leave a steep fault almost level, and it bends them upwards.
 
 grid = lsm.Grid((int(3000 / SPACING) + 1, int(660 / SPACING) + 1), SPACING)
 x, z = np.meshgrid(*grid.axes, indexing="ij")
-VELOCITIES = np.array([3000.0, 3450.0, 3800.0, 4100.0, 5300.0])
 DENSITIES = np.array([2200.0, 2250.0, 2300.0, 2350.0, 2750.0])
 
 
@@ -41,7 +41,7 @@ def fault_position(fault, depth):
     return fault[0] + (depth - 350) / np.tan(np.radians(fault[1]))
 
 
-def build(depth, faults, width, slowing):
+def build(velocities, depth, faults, width, slowing):
     """Return the true vp, that of the migration model, and the density."""
     layer = np.searchsorted([105, 255, 405, 555], depth)
     zones = np.zeros(grid.shape)
@@ -52,7 +52,8 @@ def build(depth, faults, width, slowing):
         edges = [np.clip(offset + side * SPACING / 2, -half, half) for side in (-1, 1)]
         zones += (edges[1] - edges[0]) / SPACING
     zones *= (layer > 0) & (layer < 4)
-    return VELOCITIES[layer] * (1 - slowing * zones), VELOCITIES[layer], DENSITIES[layer]
+    vp = np.array(velocities, float)[layer]
+    return vp * (1 - slowing * zones), vp, DENSITIES[layer]
 
 
 vertical = [(1440, 90)]
@@ -61,8 +62,14 @@ steep = [(850, 80), (1280, 86), (1730, 97), (2140, 102)]
 sag = 50 * np.sin(np.pi * x / 3000) ** 2
 throws = sum(15 * np.sign(90 - fault[1]) * (x > fault_position(fault, z)) for fault in steep)
 models = {
-    "Vertical fault": (vertical, build(z, vertical, width=20, slowing=0.10)),
-    "Basin": (steep, build(z + 50 - sag - throws, steep, width=25, slowing=0.15)),
+    "Vertical fault": (
+        vertical,
+        build([3000, 3550, 4000, 4400, 5600], z, vertical, width=20, slowing=0.10),
+    ),
+    "Basin": (
+        steep,
+        build([3000, 3450, 3800, 4100, 5300], z + 50 - sag - throws, steep, width=25, slowing=0.15),
+    ),
 }
 
 # %%
@@ -111,8 +118,8 @@ results = {name: migrate(*model) for name, (_, model) in models.items()}
 for name, (_, (true_vp, _, _)) in models.items():
     figure, axes = plt.subplots(5, 2, figsize=(13, 9), layout="constrained")
     figure.suptitle(name)
-    lsm.plot.image(grid, true_vp, ax=axes[0, 0], title="True vp", vmax=4400)
-    lsm.plot.image(grid, true_vp / RATIO, ax=axes[0, 1], title="True vs", vmax=4400 / RATIO)
+    lsm.plot.image(grid, true_vp, ax=axes[0, 0], title="True vp")
+    lsm.plot.image(grid, true_vp / RATIO, ax=axes[0, 1], title="True vs")
     for row, (kind, images) in zip(axes[1:], results[name].items(), strict=True):
         for ax, pair in zip(row, ("pp", "ps"), strict=True):
             limit = np.percentile(np.abs(images[pair][z > 100]), 99.3)
@@ -153,7 +160,7 @@ for name, (faults, _) in models.items():
         for pair in ("pp", "ps"):
             error, *new = measure(results[name]["horizontal-looking"][pair], fault)
             _, *old = measure(results[name]["conventional"][pair], fault)
-            ratios = [f"{a:.1f} / {b:.1f} = {a / b:4.1f}" for a, b in zip(new, old, strict=True)]
+            ratios = [f"{a:.1f} / {b:.1f} = {a / b:5.2f}" for a, b in zip(new, old, strict=True)]
             label = f"{name}, x = {fault[0]} m, {pair.upper()}"
             print(f"{label:<34}{error:+4.0f} m{ratios[0]:>22}{ratios[1]:>22}")
 plt.show()
