@@ -187,7 +187,7 @@ def test_smoothness_draws_matching_filters_together():
     assert difference(10) < 0.2 * difference(0)
 
 
-def test_filters_improve_pylops_kirchhoff_in_both_domains():
+def test_every_method_improves_pylops_kirchhoff():
     shape, step, dt = (49, 41), 10.0, 0.004
     x, z = (step * np.arange(n) for n in shape)
     wavelet, _, centre = pylops.utils.wavelets.ricker(dt * np.arange(15), 20)
@@ -204,6 +204,13 @@ def test_filters_improve_pylops_kirchhoff_in_both_domains():
         kind.fit(image, remigrated) @ image for kind in (lsm.CurveletFilter, lsm.MatchingFilter)
     ]
     results.append(operator.H @ (lsm.CurveletFilter.fit(data, remodelled, ndim=2) @ data))
+    hessian = lsm.PSFHessian.fit(operator)
+    results += [hessian.inverse() @ image, hessian.deconvolve(image, 10)]
+    root = lsm.CurveletFilter.fit(image, remigrated).sqrt()
+    normal = operator.H @ operator
+    results.append(
+        lsm.invert(normal, image, 2, weight=root.H, preconditioner=root, progress=False).model
+    )
     for result in results:
         assert relative_error(operator @ result, data) < 0.8 * scaled_error(remodelled, data)
 
