@@ -16,7 +16,7 @@ import numpy as np
 import pylops_seismic_lsm as lsm
 
 QUICK = os.environ.get("PYLOPS_SEISMIC_LSM_SIZE") == "quick"
-SPACING, FREQUENCY, SHOTS = (10.0, 18.0, 5) if QUICK else (5.0, 30.0, 30)
+SPACING, FREQUENCY, SHOTS = (10.0, 18.0, 6) if QUICK else (5.0, 30.0, 30)
 NAMES = ("δα/α", "δβ/β")
 
 # %%
@@ -86,11 +86,11 @@ ax.legend()
 # --------------
 # The first iterate is RTM times a number. To measure the false reflectors we average the middle
 # half of each image sideways, and compare its peak more than 40 m from the bed with that on it.
+# Weighting each parameter by its own illumination makes the iterations go much further.
 
 
-def invert(operator, observed):
+def invert(operator, observed, P):
     iterates = []
-    P = lsm.Illumination(operator)
     result = lsm.invert(operator, observed, 10, preconditioner=P, callback=iterates.append)
     return iterates[0], result
 
@@ -104,11 +104,12 @@ def false_over_true(image):
     return np.abs(profiles(image) * away).max(axis=1) / np.abs(profiles(image)[[0, 1], beds])
 
 
-first, result = invert(L, data)
-before, after = false_over_true(first), false_over_true(result.model)
-print(f"Born data: residual {result.residuals[-1] / result.residuals[0]:.1%}")
-for name, one, ten in zip(NAMES, before, after, strict=True):
-    print(f"  {name}: false over true is {one:.3f} after 1 iteration and {ten:.3f} after 10")
+for title, P in (("no preconditioner", None), ("preconditioned", lsm.Illumination(L))):
+    first, result = invert(L, data, P)
+    before, after = false_over_true(first), false_over_true(result.model)
+    print(f"Born data, {title}: residual {result.residuals[-1] / result.residuals[0]:.1%}")
+    for name, one, ten in zip(NAMES, before, after, strict=True):
+        print(f"  {name}: false over true is {one:.3f} after 1 iteration and {ten:.3f} after 10")
 show({"Truth": truth, "1 iteration": first, "10 iterations": result.model})
 
 # %%
@@ -127,7 +128,7 @@ images = {}
 for scattering in ("modes", "exact"):
     L = lsm.ElasticBorn(*problem, parameters=("alpha", "beta"), scattering=scattering)
     mismatch = np.linalg.norm((L @ truth - full).astype(float)) / np.linalg.norm(full.astype(float))
-    fit = invert(L, full)[1]
+    fit = invert(L, full, lsm.Illumination(L))[1]
     images[f'Fully modelled, "{scattering}"'] = fit.model
     print(f"Fully modelled data, {scattering}: the truth predicts them within {mismatch:.1%}")
     print(f"  residual {fit.residuals[-1] / fit.residuals[0]:.1%}")
