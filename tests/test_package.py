@@ -8,9 +8,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pylops
 import pytest
 
 import pylops_seismic_lsm as lsm
+from pylops_seismic_lsm.runtime.operator import Operator
 
 ROOT = Path(lsm.__file__).parent
 # A layer imports only from itself and from those before it.
@@ -85,11 +87,19 @@ def test_imports_point_one_way(layer):
     assert not wrong
 
 
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_public_names_are_at_the_top_level(layer):
-    module = importlib.import_module(f"{lsm.__name__}.{layer}")
-    for name in getattr(module, "__all__", ()):
-        assert getattr(lsm, name) is getattr(module, name)
+def test_the_top_level_has_the_public_names_of_the_layers_and_no_others():
+    layers = [importlib.import_module(f"{lsm.__name__}.{layer}") for layer in LAYERS[:-1]]
+    names = [name for module in layers for name in getattr(module, "__all__", ())]
+    assert sorted(lsm.__all__) == sorted([*names, "plot"])
+    assert all(hasattr(lsm, name) for name in lsm.__all__)
+
+
+def test_operators_show_their_shapes_and_dtype():
+    for name in lsm.__all__:
+        kind = getattr(lsm, name)
+        if inspect.isclass(kind) and issubclass(kind, pylops.LinearOperator):
+            assert kind.__repr__ is Operator.__repr__, name
+    assert repr(lsm.TraceMask([True, False], 5)).startswith("<TraceMask (2, 5) -> (2, 5), float32")
 
 
 def test_public_names_document_their_parameters():
