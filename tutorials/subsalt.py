@@ -17,7 +17,7 @@ from scipy import ndimage, signal
 import pylops_seismic_lsm as lsm
 
 QUICK = os.environ.get("PYLOPS_SEISMIC_LSM_SIZE") == "quick"
-step, shots, few, niter = (2, 5, 2, 4) if QUICK else (1, 27, 5, 25)
+step, shots, few, niter = (2, 4, 2, 3) if QUICK else (1, 27, 5, 25)
 frequency = 3.5 / step
 rng = np.random.default_rng(0)
 
@@ -189,7 +189,8 @@ def amplitude_curve(image):
 def compare(results, stretch=1.0):
     """Print the table, and draw the images and curves. ``stretch`` undoes a depth error."""
     print(f"{'':<30}{'migrations':>11}{'log error':>11}{'its spread':>11}{'correlation':>13}")
-    axes = plt.subplots(5, 3, figsize=(14, 17), layout="constrained")[1]
+    margins = {"left": 0.06, "right": 0.99, "bottom": 0.03, "top": 0.98, "wspace": 0.04}
+    axes = plt.subplots(5, 3, figsize=(14, 17), gridspec_kw=margins)[1]
     curves = plt.subplots(figsize=(9, 6), layout="constrained")[1]
     curves.set_prop_cycle(color=plt.get_cmap("tab20").colors)
     style = {"vmin": -0.12, "vmax": 0.12}
@@ -207,6 +208,8 @@ def compare(results, stretch=1.0):
         lsm.plot.image(grid, image, ax=ax, title=name, **style)
         dashes = "--" if name.startswith(("Source", "Probed")) else ":" if name == "RTM" else "-"
         curves.semilogx(amplitude_curve(image), depths, dashes, label=name)
+    for ax in axes.flat:
+        ax.label_outer()
     curves.set(xlabel="RMS amplitude below the salt", ylabel="Depth (km)", ylim=depths[[-1, 0]])
     curves.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
