@@ -143,7 +143,7 @@ class Elastic(_Problem):
             devito.Eq(v.forward, keep * (v + buoyancy * devito.div(stress))),
             self.source.inject(v[1].forward, self.source),
             devito.Eq(stress.forward, keep * (stress + change)),
-            *(self.points(f"r{i}", workload.receivers).interpolate(v[i]) for i in range(2)),
+            *(self.points(f"rec{i}", workload.receivers).interpolate(v[i]) for i in range(2)),
         ])  # fmt: skip
 
     def bare(self) -> None:

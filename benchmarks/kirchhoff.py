@@ -1,7 +1,7 @@
 """Workload C: forward plus adjoint Kirchhoff, beside PyLops's kinematic Numba operator.
 
 Neither side has an aperture, anti-aliasing or weights in the kinematic case, so both do the same
-sums. Each side runs in a process of its own, to measure its memory.
+sums. Each side's memory is measured in a process of its own.
 """
 
 import os
@@ -9,7 +9,7 @@ import warnings
 
 import numpy as np
 import pylops
-from timing import Rows, in_fresh_process, iteration, peak_bytes, seconds, show
+from timing import Rows, in_fresh_process, in_turns, iteration, peak_bytes, show
 from workloads import CORES
 
 import pylops_seismic_lsm as lsm
@@ -36,21 +36,10 @@ def ours(**options) -> lsm.KirchhoffTime:
     return lsm.KirchhoffTime(grid, VELOCITY, survey, wavelet, threads=CORES, **options)
 
 
-def _run_ours() -> tuple[dict[str, float], np.ndarray, int]:
-    # PyLops imports PyTorch if it is installed, which would be most of the memory.
-    imports, kinematic = peak_bytes(), ours(**VARIANTS["kinematic"])
-    shot = (kinematic @ MODEL)[len(SOURCES) // 2].copy()
-    times = {"first": seconds(lambda: iteration(ours(**VARIANTS["kinematic"]), MODEL)())}
-    for name, options in VARIANTS.items():
-        times[name] = seconds(iteration(ours(**options), MODEL), 4 if name == "kinematic" else 2)
-    return times, shot, peak_bytes() - imports
-
-
-def _run_pylops() -> tuple[float, np.ndarray, int]:
-    imports = peak_bytes()
+def pylops_operator():
     warnings.simplefilter("ignore", FutureWarning)
     wavelet, _, centre = pylops.utils.wavelets.ricker(DT * np.arange(27), FREQUENCY)
-    operator = pylops.waveeqprocessing.Kirchhoff(
+    return pylops.waveeqprocessing.Kirchhoff(
         SPACING * np.arange(SHAPE[1]),
         SPACING * np.arange(SHAPE[0]),
         DT * np.arange(NT),
@@ -63,18 +52,36 @@ def _run_pylops() -> tuple[float, np.ndarray, int]:
         engine="numba",
         dtype="float32",
     )
-    # PyLops compiles for each instance, so the first application is not timed.
-    data = operator @ MODEL
-    operator.H @ data
-    taken = seconds(iteration(operator, MODEL))
-    return taken, data[len(SOURCES) // 2].copy(), peak_bytes() - imports
+
+
+def _memory(build) -> int:
+    # PyLops imports PyTorch if it is installed, which would be most of the peak.
+    imports = peak_bytes()
+    iteration(build(), MODEL)()
+    return peak_bytes() - imports
+
+
+def _times() -> tuple[dict[str, float], np.ndarray, np.ndarray]:
+    operators = {name: ours(**options) for name, options in VARIANTS.items()}
+    peer, kinematic = pylops_operator(), operators["kinematic"]
+    # PyLops compiles for each instance, so its first application is not timed.
+    data = peer @ MODEL
+    peer.H @ data
+    times = in_turns(
+        3,
+        peer=iteration(peer, MODEL),
+        **{name: iteration(operator, MODEL) for name, operator in operators.items()},
+        first=lambda: iteration(ours(**VARIANTS["kinematic"]), MODEL)(),
+    )
+    return times, (kinematic @ MODEL)[len(SOURCES) // 2], data[len(SOURCES) // 2]
 
 
 def measure() -> Rows:
     # Without this, PyLops's kernels are serial.
     os.environ["NUMBA_NUM_THREADS"] = str(CORES)
-    times, shot, memory = in_fresh_process(_run_ours)
-    peer, peer_shot, peer_memory = in_fresh_process(_run_pylops)
+    times, shot, peer_shot = in_fresh_process(_times)
+    memory, peer_memory = (in_fresh_process(_memory, build) for build in (ours, pylops_operator))
+    peer = times["peer"]
     # PyLops drops the arrivals after the record's end, whose wavelets begin inside it.
     difference = np.linalg.norm((shot - peer_shot)[:, :-30]) / np.linalg.norm(shot[:, :-30])
     sums = 2e-9 * np.prod(SHAPE) * len(SOURCES) * len(RECEIVERS)

@@ -13,15 +13,20 @@ import numpy as np
 from timing import Rows, in_fresh_process, iteration, peak_bytes, seconds, show
 from workloads import A, B, D
 
+# The record grows with the distances, or the waves would never reach most of the nodes.
 _WIDER = replace(
-    A, shape=(1901, 701), sources=A.sources * [19 / 6, 1], receivers=A.receivers * [19 / 6, 1]
+    A,
+    shape=(1901, 701),
+    duration=9.5,
+    sources=A.sources[:2] * [19 / 6, 1],
+    receivers=A.receivers * [19 / 6, 1],
 )
 # The operator, the workload and the budget in GB. Time is compared with the first case's.
 CASES = {
     "A": (acoustic.born, A, 12),
     "A, 10 times the shots": (acoustic.born, A.with_shots(40), 12),
     "A, 10 times the record": (acoustic.born, replace(A, duration=30.0), 16),
-    "A, 10 times the nodes": (acoustic.born, _WIDER, 12),
+    "A, 10 times the nodes, 2 shots of 9.5 s": (acoustic.born, _WIDER, 16),
     "A, 10 times the shots, tight budget": (acoustic.born, A.with_shots(40), 1),
     "A, very tight budget": (acoustic.born, A, 0.15),
     "A, 41 offsets": (acoustic.extended, A, 1.5),
@@ -35,7 +40,8 @@ def _run(name: str) -> tuple[float, float, float, str]:
     build, workload, budget = CASES[name]
     operator = build(workload, memory=budget * 1e9)
     taken = seconds(
-        iteration(operator, np.ones(operator.dims, np.float32)), 4 if name == "A" else 2
+        iteration(operator, np.ones(operator.dims, np.float32)),
+        3 if operator.memory_plan.storage == "keep" else 1,
     )
     return (
         taken,

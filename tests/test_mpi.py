@@ -167,6 +167,18 @@ def test_a_failure_on_one_rank_ends_the_job(how, messages):
     assert all(message in errors for message in messages), errors
 
 
+@needs_mpi
+def test_mpi_is_started_if_another_library_turned_that_off():
+    script = """
+import mpi4py
+mpi4py.rc.initialize = mpi4py.rc.finalize = False
+import pylops, pylops_seismic_lsm as lsm
+print(lsm.distribute(lambda shots: pylops.Identity(len(shots)), 1).rank)
+"""
+    command = [MPIEXEC, "-n", "1", sys.executable, "-c", script]
+    assert subprocess.check_output(command, text=True, timeout=600).split() == ["0"]
+
+
 def test_what_cannot_be_split_is_refused():
     L = BUILDERS["kirchhoff"](SURVEY)
     with pytest.raises(TypeError, match="go to invert"):

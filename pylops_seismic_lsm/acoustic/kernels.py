@@ -13,6 +13,8 @@ from ..runtime.arrays import Array
 from ..runtime.jit import inline, kernel
 from ..runtime.simd import LANES, load, splat, store
 from ..wave.loop import (
+    ANYWHERE,
+    CAP,
     LINK_DECAY,
     LINK_GAIN,
     NODE_DECAY,
@@ -74,7 +76,7 @@ def _layer_across(
 
 @row_sweep(AcousticMedium)
 def _sweep(
-    medium: AcousticMedium, frame: Frame, state: Array, parity: int, run: tuple, layered: bool
+    medium: AcousticMedium, frame: Frame, state: Array, parity: int, run: tuple, zone: int
 ) -> None:
     x, y, start, stop = run
     cell = row_cell(frame, x, y)
@@ -91,19 +93,19 @@ def _sweep(
         along_x = pairs(state, old + z, frame.strides[0], medium.pairs[0])
         along_z = pairs_in_row(before, here, after, medium.pairs[-1])
         laplacian = along_x + (along_z + here * medium.centre_sum)
-        if layered and x_memory >= 0:
+        if zone == ANYWHERE and x_memory >= 0:
             curvature = along_x + here * medium.centre[0]
             laplacian += _layer_across(medium, frame, state, 0, x, old + z, x_memory + z, curvature)
         if len(medium.pairs) == 3:
             along_y = pairs(state, old + z, frame.strides[1], medium.pairs[1])
             laplacian += along_y
-            if layered and y_memory >= 0:
+            if zone == ANYWHERE and y_memory >= 0:
                 curvature = along_y + here * medium.centre[1]
                 laplacian += _layer_across(
                     medium, frame, state, 1, y, old + z, y_memory + z, curvature
                 )
         slot = strip_slot(frame.low[2], frame.high[2], z)
-        if layered and slot >= 0:
+        if zone == CAP or (zone == ANYWHERE and slot >= 0):
             memory, node, factor = z_memory + slot, 8 * pitch + z, medium.factor[-1]
             slope = sum_ahead_in_row(before, here, after, factor)
             link = load(state, memory) * load(profiles, node + LINK_DECAY * pitch)

@@ -11,6 +11,8 @@ from ..runtime.arrays import Array
 from ..runtime.jit import inline, kernel
 from ..runtime.simd import LANES, load, store
 from ..wave.loop import (
+    ANYWHERE,
+    CAP,
     LINK_DECAY,
     NODE_DECAY,
     Frame,
@@ -94,7 +96,7 @@ def _vertical_stress(state: Array, mean: int, plane: int) -> Any:
 
 @inline
 def _update_velocities(
-    medium: ElasticMedium, frame: Frame, state: Array, x: int, start: int, stop: int, layered: bool
+    medium: ElasticMedium, frame: Frame, state: Array, x: int, start: int, stop: int, zone: int
 ) -> None:
     cell, plane, stride = row_cell(frame, x, 0), frame.plane, frame.strides[0]
     mean, shear = MEAN * plane + cell, SHEAR * plane + cell
@@ -115,10 +117,10 @@ def _update_velocities(
         sxz_x = slope_behind(state, shear + z, stride, along_x)
         szz_z = slope_ahead_in_row(szz_before, szz, szz_after, along_z)
         sxz_z = slope_behind_in_row(sxz_before, sxz, sxz_after, along_z)
-        if layered and x_memory >= 0:
+        if zone == ANYWHERE and x_memory >= 0:
             sxx_x, sxz_x = _absorb_x(frame, state, x_memory + z, x, sxx_x, sxz_x)
         slot = strip_slot(frame.low[2], frame.high[2], z)
-        if layered and slot >= 0:
+        if zone == CAP or (zone == ANYWHERE and slot >= 0):
             szz_z, sxz_z = _absorb_z(frame, state, z_memory + slot, z, szz_z, sxz_z)
         _add(medium, state, VX * plane + cell + z, sxx_x + sxz_z)
         _add(medium, state, VZ * plane + cell + z, sxz_x + szz_z)
@@ -127,7 +129,7 @@ def _update_velocities(
 
 @inline
 def _update_stresses(
-    medium: ElasticMedium, frame: Frame, state: Array, x: int, start: int, stop: int, layered: bool
+    medium: ElasticMedium, frame: Frame, state: Array, x: int, start: int, stop: int, zone: int
 ) -> None:
     cell, plane, stride = row_cell(frame, x, 0), frame.plane, frame.strides[0]
     horizontal, vertical = VX * plane + cell, VZ * plane + cell
@@ -144,11 +146,11 @@ def _update_stresses(
         vx_x = slope_behind(state, horizontal + z, stride, along_x)
         vx_z = slope_ahead_in_row(vx_before, vx, vx_after, along_z)
         vz_z = slope_behind_in_row(vz_before, vz, vz_after, along_z)
-        if layered and x_memory >= 0:
+        if zone == ANYWHERE and x_memory >= 0:
             memory = x_memory + 2 * frame.memory_size[0] + z
             vz_x, vx_x = _absorb_x(frame, state, memory, x, vz_x, vx_x)
         slot = strip_slot(frame.low[2], frame.high[2], z)
-        if layered and slot >= 0:
+        if zone == CAP or (zone == ANYWHERE and slot >= 0):
             memory = z_memory + 2 * frame.memory_size[2] + slot
             vx_z, vz_z = _absorb_z(frame, state, memory, z, vx_z, vz_z)
         _add(medium, state, MEAN * plane + cell + z, vx_x + vz_z)
@@ -159,13 +161,13 @@ def _update_stresses(
 
 @row_sweep(ElasticMedium)
 def _sweep(
-    medium: ElasticMedium, frame: Frame, state: Array, parity: int, run: tuple, layered: bool
+    medium: ElasticMedium, frame: Frame, state: Array, parity: int, run: tuple, zone: int
 ) -> None:
     x, _, start, stop = run
     if parity == 0:
-        _update_velocities(medium, frame, state, x, start, stop, layered)
+        _update_velocities(medium, frame, state, x, start, stop, zone)
     else:
-        _update_stresses(medium, frame, state, x, start, stop, layered)
+        _update_stresses(medium, frame, state, x, start, stop, zone)
     rows, entries, weights = medium.slip
     for entry in range(rows[2 * x + parity], rows[2 * x + parity + 1]):
         if start <= entries[entry, 2] < stop:

@@ -1,5 +1,6 @@
 """Spreading shots over MPI ranks. MPI itself is imported only when that is asked for."""
 
+import atexit
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -73,8 +74,15 @@ def distribute(
     count = len(given) if isinstance(given, Survey) else whole_number("The number of shots", given)
     if own is not None and len(own) != count:
         raise ValueError(f"The operator has {len(own)} shots, not {count}. Leave survey out.")
-    import_extra("mpi4py.MPI", "mpi")
+    _start(import_extra("mpi4py.MPI", "mpi"))
     import_extra("pylops_mpi", "mpi")
     from .mpi_operator import DistributedShots
 
     return DistributedShots(operator, count, comm)
+
+
+def _start(mpi: Any) -> None:
+    """Start MPI if its import did not. Devito, which PyLops imports if it can, turns that off."""
+    if not mpi.Is_initialized():
+        mpi.Init_thread()
+        atexit.register(lambda: mpi.Is_finalized() or mpi.Finalize())

@@ -29,6 +29,8 @@ BLOCK = 1 << _BLOCK_BITS
 IDLE, RECORD, SCATTER, IMAGE = range(4)
 # The kinds of coefficient in a layer's profile.
 NODE_DECAY, NODE_GAIN, LINK_DECAY, LINK_GAIN = range(4)
+# Where a run lies: in no strip, in a strip of depth alone, or anywhere.
+INSIDE, CAP, ANYWHERE = range(3)
 # Counters of different threads lie on different cache lines.
 COUNTER_STRIDE = 16
 # The loop returns to Python, which may be interrupted, after this many rows or looks at a counter.
@@ -70,7 +72,7 @@ class Points(NamedTuple):
 
     # (nx * ny + 1,): the first entry of each row.
     rows: Array
-    # (entry, 3): the cell, the field and the column.
+    # (entry, 4): the cell, the field, the column, and whether only the first weight is nonzero.
     entries: Array
     # (entry, LANES)
     weights: Array
@@ -104,11 +106,10 @@ class Schedule(NamedTuple):
     spans: Array
 
 
-def sweep_row(medium: Any, frame: Any, state: Any, parity: Any, run: Any, layered: Any) -> Any:
+def sweep_row(medium: Any, frame: Any, state: Any, parity: Any, run: Any, zone: Any) -> Any:
     """Run a stage on a run ``(x, y, start, stop)`` of a row. Each physics registers its own.
 
-    ``layered`` is False if the run is in no strip. It is a constant, so that the compiler makes a
-    lean loop for that case.
+    ``zone`` is a constant, so that the compiler makes lean code for `INSIDE` and for `CAP`.
     """
     raise NotImplementedError
 
@@ -117,7 +118,7 @@ def row_sweep(kind: type) -> Callable[[Any], Any]:
     """Register a function as the `sweep_row` of a class of media."""
 
     def register(function: Any) -> Any:
-        def choose(medium, frame, state, parity, run, layered):  # type: ignore[no-untyped-def]
+        def choose(medium, frame, state, parity, run, zone):  # type: ignore[no-untyped-def]
             return function if medium.instance_class is kind else None
 
         options = {**OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
@@ -156,11 +157,40 @@ def strip_rows(frame: Frame, x: int, y: int) -> tuple[int, int, int]:
 
 
 @inline
+def _count_lines(frame: Frame, tile: Any) -> int:
+    """Rows are visited in lines along y, or in 2-D along x: an inner loop is slow to start."""
+    return 1 if frame.shape[1] == 1 else tile[1] - tile[0]
+
+
+@inline
+def _line_length(frame: Frame, tile: Any) -> int:
+    return tile[1] - tile[0] if frame.shape[1] == 1 else tile[3] - tile[2]
+
+
+@inline
+def _row(frame: Frame, tile: Any, line: int, place: int) -> tuple[int, int]:
+    flat = intp(frame.shape[1] == 1)
+    return tile[0] + line + flat * place, tile[2] + (1 - flat) * place
+
+
+@inline
+def _window(spans: Array, snapshot: int, x: int, y: int) -> tuple[int, int]:
+    """Return the nodes of a row that are computed. Unsigned indices spare a test of their sign."""
+    block = spans[uint64(snapshot), uint64(x >> _BLOCK_BITS), uint64(y >> _BLOCK_BITS)]
+    return LANES * block[0], LANES * block[1]
+
+
+@inline
+def _in_side(frame: Frame, x: int, y: int) -> bool:
+    """Return whether a row is in a strip of x or y."""
+    return not (frame.low[0] <= x < frame.high[0] and frame.low[1] <= y < frame.high[1])
+
+
+@inline
 def _split_row(frame: Frame, spans: Array, snapshot: int, x: int, y: int) -> tuple:
     """Return where a row's window starts, enters and leaves the inside of the strips, and stops."""
-    block = spans[snapshot, x >> _BLOCK_BITS, y >> _BLOCK_BITS]
-    start, stop = LANES * block[0], LANES * block[1]
-    if not (frame.low[0] <= x < frame.high[0] and frame.low[1] <= y < frame.high[1]):
+    start, stop = _window(spans, snapshot, x, y)
+    if _in_side(frame, x, y):
         return start, stop, stop, stop
     return start, min(max(frame.low[2], start), stop), max(min(frame.high[2], stop), start), stop
 
@@ -177,8 +207,9 @@ def _sweep_inside(
     tape: Exchange,
     exchanging: bool,
 ) -> None:
-    for x in range(tile[0], tile[1]):
-        for y in range(tile[2], tile[3]):
+    for line in range(_count_lines(frame, tile)):
+        for place in range(_line_length(frame, tile)):
+            x, y = _row(frame, tile, line, place)
             start, enter, leave, stop = _split_row(frame, spans, snapshot, x, y)
             if exchanging:
                 # The tape comes from main memory, which can deliver while this row is computed.
@@ -191,26 +222,67 @@ def _sweep_inside(
                         for z in range(start, stop, LANES):
                             prefetch(tape.values, taped + z)
             if enter < leave:
-                sweep_row(medium, frame, state, parity, (x, y, enter, leave), False)
+                sweep_row(medium, frame, state, parity, (x, y, enter, leave), INSIDE)
+
+
+@inline
+def _has_caps(frame: Frame) -> bool:
+    """Return whether no strip of depth is thicker than a vector, as is usual."""
+    return frame.low[2] <= LANES and frame.high[2] == frame.shape[2] - LANES
+
+
+@routine
+def _sweep_caps(
+    medium: Any, frame: Frame, state: Array, parity: int, spans: Array, snapshot: int, tile: Any
+) -> None:
+    """Sweep along each thin strip of depth. Row by row, most of the time would go on addresses."""
+    low, high = frame.low, frame.high
+    tile = max(tile[0], low[0]), min(tile[1], high[0]), max(tile[2], low[1]), min(tile[3], high[1])
+    for z in range(0 if low[2] else high[2], high[2] + 1, max(high[2], 1)):
+        for line in range(_count_lines(frame, tile)):
+            for place in range(_line_length(frame, tile)):
+                x, y = _row(frame, tile, line, place)
+                start, stop = _window(spans, snapshot, x, y)
+                if start <= z < stop:
+                    sweep_row(medium, frame, state, parity, (x, y, z, z + LANES), CAP)
 
 
 @routine
 def _sweep_strips(
     medium: Any, frame: Frame, state: Array, parity: int, spans: Array, snapshot: int, tile: Any
 ) -> None:
-    for x in range(tile[0], tile[1]):
-        for y in range(tile[2], tile[3]):
+    capped = _has_caps(frame)
+    if capped:
+        _sweep_caps(medium, frame, state, parity, spans, snapshot, tile)
+        if not (_in_side(frame, tile[0], tile[2]) or _in_side(frame, tile[1] - 1, tile[3] - 1)):
+            return
+    for line in range(_count_lines(frame, tile)):
+        for place in range(_line_length(frame, tile)):
+            x, y = _row(frame, tile, line, place)
+            if capped and not _in_side(frame, x, y):
+                continue
             start, enter, leave, stop = _split_row(frame, spans, snapshot, x, y)
-            for first, last in ((start, enter), (leave, stop)):
-                if first < last:
-                    sweep_row(medium, frame, state, parity, (x, y, first, last), True)
+            while start < stop:
+                if start < enter:
+                    sweep_row(medium, frame, state, parity, (x, y, start, enter), ANYWHERE)
+                start, enter, leave = leave, stop, stop
 
 
 @routine
 def _visit_points(
-    frame: Frame, state: Array, parity: int, points: Points, series: Array, tile: Any, record: bool
+    frame: Frame,
+    state: Array,
+    parity: int,
+    points: Points,
+    series: Array,
+    ahead: int,
+    tile: Any,
+    record: bool,
 ) -> None:
-    """Inject one step of a series at the points of a tile, or record it there."""
+    """Inject one step of a series at the points of a tile, or record it there.
+
+    The next step is ``ahead`` rows of the series away, and would else be waited for from memory.
+    """
     ny, entries = frame.shape[1], points.entries
     # Where a tile has all of y, its rows follow one another.
     together = tile[1] - tile[0] if tile[3] - tile[2] == ny else 1
@@ -220,6 +292,13 @@ def _visit_points(
             plane = frame.planes[uint64(entries[entry, 1]), uint64(parity)]
             if plane >= 0:
                 i, column = plane * frame.plane + entries[entry, 0], uint64(entries[entry, 2])
+                prefetch(series, intp(column) + ahead * series.size)
+                if entries[entry, 3]:
+                    if record:
+                        series[column] += state[uint64(i)] * points.weights[entry, 0]
+                    else:
+                        state[uint64(i)] += series[column] * points.weights[entry, 0]
+                    continue
                 values, weights = load(state, i), load(points.weights, intp(entry) * LANES)
                 if record:
                     series[column] += total(values * weights)
@@ -285,7 +364,7 @@ def run_stages(
     own, leader = member * COUNTER_STRIDE, (member + team - 1) % team * COUNTER_STRIDE
     blocks = count_blocks(frame, 0)
     lead = 1 + (depth * frame.radius + width - 1) // width
-    rows_done = 0
+    rows_done, ahead = 0, -1 if schedule.backwards else 1
     mode = flush_subnormals()
     while True:
         number, block = divmod(max(counters[own], member * blocks), blocks)
@@ -314,11 +393,11 @@ def run_stages(
                 _sweep_inside(medium, frame, state, parity, spans, snapshot, tile, tape, exchanging)
                 _sweep_strips(medium, frame, state, parity, spans, snapshot, tile)
                 if sources.entries.size:
-                    _visit_points(frame, state, parity, sources, signals[step], tile, False)
+                    _visit_points(frame, state, parity, sources, signals[step], ahead, tile, False)
                 if exchanging:
                     _exchange(frame, state, parity, tape, spans, snapshot, tile)
                 if receivers.entries.size:
-                    _visit_points(frame, state, parity, receivers, traces[step], tile, True)
+                    _visit_points(frame, state, parity, receivers, traces[step], ahead, tile, True)
                 rows_done += (x1 - x0) * (y1 - y0)
         following = number * blocks + block + 1 if block + 1 < blocks else (number + team) * blocks
         publish(counters, own, following)

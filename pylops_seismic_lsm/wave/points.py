@@ -106,13 +106,18 @@ def point_table(layout: Layout, parts: Sequence[Taps]) -> Points:
     nx, ny, _ = in_3d(layout.shape, 1)
     rows = np.concatenate([np.zeros(0, np.int64), *(taps.rows for taps in parts)])
     order = np.argsort(rows, kind="stable")
-    entries = np.zeros((rows.size, 3), np.int64)
+    entries = np.zeros((rows.size, 4), np.int64)
     weights = aligned_zeros((rows.size, LANES), layout.dtype)
     if parts:
         cells = layout.origin + rows // ny * layout.strides[0] + rows % ny * layout.strides[1]
         entries[:, 0] = cells + np.concatenate([taps.depths for taps in parts])
         entries[:, 1] = np.concatenate([np.full(taps.rows.size, taps.field) for taps in parts])
         entries[:, 2] = np.concatenate([taps.columns for taps in parts])
-        weights[:, :TAPS] = np.concatenate([taps.weights for taps in parts])[order]
+        values = np.concatenate([taps.weights for taps in parts])
+        # A point at a node's depth has one weight, and needs no vector.
+        entries[:, 3] = single = np.count_nonzero(values, axis=1) == 1
+        entries[single, 0] += np.nonzero(values[single])[1]
+        values[single, 0] = values[single].sum(axis=1)
+        weights[:, :TAPS] = values[order]
     firsts = np.searchsorted(rows[order], np.arange(nx * ny + 1 if parts else 0))
     return Points(firsts, entries[order], weights)
