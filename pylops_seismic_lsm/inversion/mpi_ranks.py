@@ -3,7 +3,7 @@
 import atexit
 import sys
 import time
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -95,7 +95,7 @@ def _abort_on_errors() -> None:
     sys.excepthook = report_and_abort
 
 
-def _abort() -> NoReturn:
+def _abort() -> None:
     sys.stdout.flush()
     sys.stderr.flush()
     time.sleep(_SECONDS_TO_FLUSH)
