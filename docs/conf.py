@@ -31,6 +31,12 @@ SECTIONS = {
     "Files": ["io"],
 }
 MODULES = {"Data sets": "datasets", "Plots": "plot"}
+READING_ORDER = [
+    *("demo", "marmousi", "ultrasonic", "segy_to_segy", "three_d"),
+    *("elastic_layers", "elastic_marmousi", "imaging_conditions", "steep_faults"),
+    *("ava_interface", "ava_layers", "subsalt", "preconditioning"),
+    *("converted_waves", "kirchhoff_recorded"),
+]
 
 project = "pylops_seismic_lsm"
 version = release = lsm.__version__
@@ -40,6 +46,8 @@ extensions = [
     "sphinx.ext.viewcode",
     "numpydoc",
     "myst_parser",
+    # Equations then show without a network.
+    "sphinx-mathjax-offline",
     "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build"]
@@ -54,7 +62,10 @@ myst_enable_extensions = ["dollarmath", "amsmath"]
 myst_heading_anchors = 3
 
 html_theme = "furo"
-html_title = project
+# With spaces, so that the sidebar can break it.
+html_title = project.replace("_", " ")
+# Small enough for a line of 100 characters.
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}
 html_show_copyright = False
 
 
@@ -69,7 +80,7 @@ sphinx_gallery_conf = {
     "gallery_dirs": "gallery",
     "ignore_pattern": r"(^|[\\/])_\w+\.py$",
     "filename_pattern": rf"[\\/](?!({'|'.join(sorted(skipped))})\.py)\w+\.py$",
-    "within_subsection_order": ExplicitOrder(["demo.py", "marmousi.py", "*"]),
+    "within_subsection_order": ExplicitOrder([*(f"{name}.py" for name in READING_ORDER), "*"]),
     # Only what is printed is shown, and not the value of a cell's last line.
     "capture_repr": (),
     "remove_config_comments": True,

@@ -49,7 +49,8 @@ def flat_input(name: str, values: ArrayLike, shape: Sequence[int]) -> Array:
 def inner(first: Array, second: Array) -> float:
     """Return the inner product of two vectors, summed in float64."""
     blocks = (slice(start, start + _BLOCK) for start in range(0, first.size, _BLOCK))
-    return sum(float(first[b].astype(float) @ second[b].astype(float)) for b in blocks)
+    # Not BLAS, whose threads would go on spinning and take the cores from the next kernel.
+    return sum(float(np.einsum("i,i", first[b], second[b], dtype=float)) for b in blocks)
 
 
 def norm(vector: Array) -> float:
