@@ -36,7 +36,7 @@ class SourceEncoding(Operator):
     Notes
     -----
     Supershot :math:`i` is :math:`\sum_s c_{is} d_s`. Sources that fire together leave cross-talk
-    in the image, which iterations remove. New codes every few iterations remove it sooner.
+    in the image, which iterations reduce.
 
     Examples
     --------
