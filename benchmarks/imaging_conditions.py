@@ -9,8 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-from timing import Rows, seconds, show
+from timing import Rows, in_turns, show
 from workloads import CORES, DENSITY, VP_OVER_VS, B, Workload
 
 import pylops_seismic_lsm as lsm
@@ -42,12 +41,11 @@ def measure() -> Rows:
     for condition in CONDITIONS:
         migration(replace(B, duration=0.1))(condition)
     migrate = migration(B)
-    # Taking turns shares out any drift in the machine's speed.
-    rounds = [[seconds(partial(migrate, name)) for name in CONDITIONS] for _ in range(REPEATS)]
-    times = np.min(rounds, axis=0)
+    times = in_turns(REPEATS, **{name: partial(migrate, name) for name in CONDITIONS})
+    plain = times["crosscorrelation"]
     rows = [
-        (f"Time, `{condition}`", f"{time:.2f} s, {time / times[0]:.2f} times cross-correlation")
-        for condition, time in zip(CONDITIONS, times, strict=True)
+        (f"Time, `{condition}`", f"{time:.2f} s, {time / plain:.2f} times cross-correlation")
+        for condition, time in times.items()
     ]
     for duration in DURATIONS:
         migrate = migration(replace(B, duration=duration, sources=B.sources[:1]))
